@@ -1,0 +1,171 @@
+"""Checks on arguments, and the grids and batches that are made from them."""
+
+import math
+from collections.abc import Callable, Sequence
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ._core.arrays import Array
+from ._wording import listed, shown
+
+MOST_ROWS = 10_000_000
+ALTERNATIVES = ("two-sided", "larger", "smaller")
+
+
+class Rule(NamedTuple):
+    wording: str
+    holds: Callable[[Array], Any]
+
+
+def whole_from(least: int) -> Rule:
+    return Rule(
+        f"a whole number, at least {least}",
+        lambda x: np.isfinite(x) & (x >= least) & (x == np.floor(x)),
+    )
+
+
+FINITE = Rule("a finite number", np.isfinite)
+POSITIVE = Rule("a finite number above 0", lambda x: (x > 0) & np.isfinite(x))
+NOT_NEGATIVE = Rule("a finite number, 0 or more", lambda x: (x >= 0) & np.isfinite(x))
+ERROR_DF = Rule("above 0 (inf for a χ² or z test)", lambda x: x > 0)
+PROBABILITY = Rule("between 0 and 1, such as 0.05 for 5%", lambda x: (x > 0) & (x < 1))
+COUNT = whole_from(1)
+
+
+def numbers(name: str, value: Any, rule: Rule, *, missing: bool = False) -> Array:
+    """`value` as a new float array. With `missing`, NaN passes the rule."""
+    array = _as_floats(value)
+    if array is None:
+        raise TypeError(f"{name} must be a number or a sequence of numbers, not {shown(value)}")
+    good = rule.holds(array) | (missing & np.isnan(array))
+    if not good.all():
+        raise ValueError(f"{name} must be {rule.wording}; got {array[~good].flat[0]:g}")
+    return array
+
+
+def _as_floats(value: Any) -> Array | None:
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        return None
+    if array.dtype.kind == "O" and value is not None:
+        array = np.where(pd.isna(array), np.nan, array)
+        if all(isinstance(item, Real) and not isinstance(item, bool) for item in array.flat):
+            return array.astype(float)
+    if np.ma.isMaskedArray(value):
+        array = np.where(value.mask, np.nan, array)
+    return array.astype(float) if array.dtype.kind in "iuf" else None
+
+
+def number(name: str, value: Any, rule: Rule) -> float:
+    array = _as_floats(value)
+    if array is None or array.ndim:
+        raise TypeError(f"{name} must be one number, not {shown(value)}")
+    return float(numbers(name, array, rule))
+
+
+def levels(alpha: Any, conf_level: Any) -> tuple[float, float]:
+    return number("alpha", alpha, PROBABILITY), number("conf_level", conf_level, PROBABILITY)
+
+
+def axis(name: str, value: Any, rule: Rule) -> Array:
+    """The values that one argument contributes to a grid."""
+    if isinstance(value, range):
+        check_rows(len(value))
+    array = numbers(name, value, rule)
+    if array.ndim > 1 or not array.size:
+        raise ValueError(
+            f"{name} must be a number or a flat sequence with at least one value; "
+            f"got shape {array.shape}"
+        )
+    return array.ravel()
+
+
+def choice(name: str, value: Any, allowed: Sequence[str]) -> str:
+    if not isinstance(value, str):
+        raise TypeError(f"{name} must be one of {listed(allowed)}, not {shown(value)}")
+    if value not in allowed:
+        raise ValueError(f"{name} must be one of {listed(allowed)}; got {shown(value)}")
+    return value
+
+
+def flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, not {shown(value)}")
+    return bool(value)
+
+
+def ss_type(typ: Any) -> int:
+    """1, 2 or 3, from any of the spellings that `anova_lm` takes. None is 3."""
+    spellings = {None: 3, 1: 1, 2: 2, 3: 3, "I": 1, "II": 2, "III": 3}
+    message = f"typ must be 1, 2 or 3 (or 'I', 'II', 'III'); got {shown(typ)}"
+    if isinstance(typ, bool) or not isinstance(typ, Real | str | None):
+        raise TypeError(message)
+    if typ not in spellings:
+        raise ValueError(message)
+    return spellings[typ]
+
+
+def refuse(reason: str, **options: Any) -> None:
+    """An option that cannot apply is an error, never ignored."""
+    for name, value in options.items():
+        if value is not None:
+            raise ValueError(f"{name}={shown(value)} does not apply {reason}")
+
+
+def check_target(power: Array | float, alpha: Array | float) -> None:
+    if np.any(np.asarray(power) <= alpha):
+        raise ValueError(
+            f"power must be above alpha, which a test has with no effect at all; "
+            f"got power {np.nanmin(power):g} and alpha {np.nanmax(alpha):g}"
+        )
+
+
+def check_rows(rows: int) -> None:
+    if rows > MOST_ROWS:
+        raise ValueError(
+            f"this grid would have {rows:,} rows, and the limit is {MOST_ROWS:,}; "
+            "pass fewer values, or split the call"
+        )
+
+
+def grid(*axes: Array) -> list[Array]:
+    """Every combination of the axes' values, the last axis changing fastest."""
+    check_rows(math.prod(len(values) for values in axes))
+    return [values.ravel() for values in np.meshgrid(*axes, indexing="ij")]
+
+
+class Batch:
+    """Arguments that broadcast together. A missing value gives NaN in its own row."""
+
+    def __init__(self, **arguments: tuple[Any, Rule]):
+        arrays = [
+            # A level is a setting, not an observation: a lone NaN there is a mistake.
+            numbers(name, value, rule, missing=rule is not PROBABILITY or np.ndim(value) > 0)
+            for name, (value, rule) in arguments.items()
+        ]
+        try:
+            self.shape = np.broadcast_shapes(*(array.shape for array in arrays))
+        except ValueError:
+            shapes = ", ".join(f"{n} {a.shape}" for n, a in zip(arguments, arrays, strict=True))
+            raise ValueError(
+                f"the arguments must have the same length, or broadcast; got {shapes}"
+            ) from None
+        if math.prod(self.shape) > max(array.size for array in arrays):
+            check_rows(math.prod(self.shape))
+        self.values = [np.broadcast_to(array, self.shape).flatten() for array in arrays]
+        indexes = [value.index for value, _ in arguments.values() if isinstance(value, pd.Series)]
+        if any(not index.equals(indexes[0]) for index in indexes):
+            raise ValueError(
+                "the Series have different indexes; align them, or pass their .to_numpy()"
+            )
+        self.index = indexes[0] if indexes and (len(indexes[0]),) == self.shape else None
+
+    def table(self, columns: dict[str, Array]) -> pd.DataFrame:
+        return pd.DataFrame(columns, index=self.index)
+
+    def result(self, values: Array) -> Array | float:
+        return values.reshape(self.shape) if self.shape else float(values[0])

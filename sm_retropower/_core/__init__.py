@@ -1,0 +1,1 @@
+"""The numeric core: distributions, solvers and estimators of λ. It knows arrays only."""

@@ -1,0 +1,126 @@
+"""The solver for N, and the least significant number that is built on it."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .arrays import Array, flatten
+from .distributions import f_critical, f_pvalue, probit
+from .roots import Excess, increasing_root
+
+# Beyond this a size counts as out of reach.
+_LARGEST = 1e300
+
+
+def smallest_size(excess: Excess, lowest: Array, guess: Array, unit: float = 1) -> Array:
+    """The smallest multiple of `unit`, from `lowest` up, at which excess(N) ≥ 0.
+
+    The search strides away from `guess` until the answer is enclosed, then bisects, so a right
+    guess costs two evaluations. A guess of NaN or inf is returned as it is.
+    """
+    first = np.ceil(lowest / unit - 1e-9)
+    trial = np.maximum(np.ceil(guess / unit), first)
+    size = np.where(trial >= _LARGEST, np.inf, trial)
+    rows = np.flatnonzero(np.isfinite(size))
+    trial, misses = trial[rows], first[rows] - 1
+    reaches = np.full(rows.size, np.inf)
+    stride = np.maximum(np.floor(trial * 1e-15), 1)
+    while rows.size:
+        enough = excess(trial * unit, rows) >= 0
+        reaches, misses = np.where(enough, trial, reaches), np.where(enough, misses, trial)
+        size[rows] = reaches
+        going = (reaches - misses > np.maximum(misses * 1e-15, 1)) & (misses < _LARGEST)
+        middle = np.floor(misses / 2 + reaches / 2)
+        trial = np.where(
+            enough, np.maximum(trial - stride, middle), np.minimum(trial + stride, middle)
+        )
+        rows, trial, misses, reaches = rows[going], trial[going], misses[going], reaches[going]
+        stride = np.minimum(2 * stride[going], _LARGEST)
+    return size * unit
+
+
+def exact_size(excess: Excess, lowest: Array, whole: Array) -> Array:
+    """The real N ≥ `lowest` at which excess(N) = 0, given `whole` from `smallest_size`."""
+    size = np.where(np.isfinite(whole), lowest, whole)
+    rows = np.flatnonzero(np.isfinite(whole))
+    rows = rows[excess(lowest[rows], rows) < 0]
+    if rows.size:
+        start = np.sqrt(whole[rows])
+        root = increasing_root(
+            lambda x, at: excess(x**2, rows[at]), start, 3 / start, np.sqrt(lowest[rows])
+        )
+        size[rows] = np.clip(root**2, lowest[rows], whole[rows])
+    return size
+
+
+def size_guess(nc_per_unit: Array, df_num: ArrayLike, target: Array, alpha: ArrayLike) -> Array:
+    """About the N that reaches `target`, by a normal approximation; inf for no effect."""
+    critical = np.asarray(df_num) * f_critical(alpha, df_num, np.inf)
+    needed = (np.sqrt(np.maximum(critical - df_num + 1, 0)) + probit(target)) ** 2
+    with np.errstate(divide="ignore", over="ignore"):
+        return np.asarray(np.maximum(needed, 1e-3) / nc_per_unit)
+
+
+def size_for_power(
+    power: Callable[[Array, Array], Array],
+    target: Array,
+    lowest: Array,
+    guess: Array,
+    unit: float = 1,
+) -> tuple[Array, Array]:
+    """The real N, and the smallest multiple of `unit`, at which power(N, rows) reaches `target`."""
+    z = probit(target)
+
+    def excess(nobs: Array, rows: Array) -> Array:
+        return np.asarray(probit(power(nobs, rows)) - z[rows])
+
+    whole = smallest_size(excess, lowest, guess, unit)
+    return exact_size(excess, lowest, whole), whole
+
+
+def error_df_at(size: ArrayLike, df_denom: Array, nobs: Array, df_step: Array) -> Array:
+    """The error df that a test observed at `nobs` would have at another size."""
+    return np.asarray(df_denom + df_step * (size - nobs))
+
+
+def smallest_testable(df_denom: Array, nobs: Array, df_step: Array) -> Array:
+    """The real size that leaves one error df."""
+    return np.asarray(np.maximum(nobs + (1 - df_denom) / df_step, 1))
+
+
+class LeastSignificantNumber:
+    """The sizes at which observed F tests, with F scaled by N/n, become significant."""
+
+    def __init__(self, f: Array, u: Array, v: Array, nobs: Array, step: Array, alpha: ArrayLike):
+        _, (self.f, self.u, self.v, self.nobs, self.step, self.alpha) = flatten(
+            f, u, v, nobs, step, alpha
+        )
+        self.lowest = smallest_testable(self.v, self.nobs, self.step)
+        self.z_alpha = probit(self.alpha)
+
+    def excess(self, size: Array, rows: Array) -> Array:
+        nobs = self.nobs[rows]
+        v = error_df_at(size, self.v[rows], nobs, self.step[rows])
+        with np.errstate(over="ignore"):
+            pvalue = f_pvalue(self.f[rows] * (size / nobs), self.u[rows], v)
+        # The sign comes from p itself: probit could round a p just above α to a tie.
+        gap = np.abs(self.z_alpha[rows] - probit(pvalue))
+        return np.where(pvalue <= self.alpha[rows], gap, -gap - 1e-300)
+
+    def whole(self) -> Array:
+        return smallest_size(self.excess, self.lowest, self._guess())
+
+    def exact(self, whole: Array) -> Array:
+        return exact_size(self.excess, self.lowest, whole)
+
+    def _guess(self) -> Array:
+        """Solve F·N/n = Fc(v at N), with Fc expanded as limit·(1 + bend/v)."""
+        limit = f_critical(self.alpha, self.u, np.inf)
+        bend = np.maximum(self.u * limit - self.u + 2, 0) / 2
+        with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
+            base = self.nobs * limit / self.f
+            # Taking two thirds of the bend off v supplies most of the next term.
+            shift = self.nobs + (bend / 1.5 - self.v) / self.step
+            root = np.hypot(base - shift, 2 * np.sqrt(base * bend / self.step))
+            return np.where(np.isinf(self.v + base), base, (base + shift + root) / 2)

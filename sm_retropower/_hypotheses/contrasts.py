@@ -1,0 +1,127 @@
+"""Contrasts on marginal means, and any other linear hypothesis about the coefficients."""
+
+import itertools
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._core.arrays import Array
+from .._warnings import warn
+from .._wording import joined, listed, shown
+from .cells import Occupancy
+from .layout import Layout
+from .model import LinearModel
+from .span import Hypothesis, Span
+from .weights import level_weights
+
+
+class Contrast(NamedTuple):
+    hypothesis: Hypothesis
+    # For one df: the departure times this is the estimate, and σ times this its standard error.
+    length: float
+
+
+def linear_contrast(model: LinearModel, functions: Array, values: Array) -> Contrast:
+    """The hypothesis functions·β = values. Rows that repeat others add no df."""
+    if not functions.any(axis=1).all():
+        raise ValueError(
+            "it is 0 whatever the data, so there is nothing to test; "
+            "an interaction contrast needs that interaction in the formula"
+        )
+    scaled = functions / model.column_scale
+    if not model.span.estimable(scaled).all():
+        empty = Occupancy(model).empty_cells()
+        cause = (
+            f"these cells are empty: {joined(empty)}" if empty else "the model has aliased columns"
+        )
+        raise ValueError(
+            f"it is not estimable, because {cause}. Weight only cells with data, or drop a term"
+        )
+    estimators = model.span.estimators(scaled)
+    lengths = np.linalg.norm(estimators, axis=0)
+    estimators, values = estimators / lengths, values / lengths
+    basis = Span(estimators).basis
+    if basis.shape[1] == 1:
+        basis = estimators[:, :1]  # keeps the contrast's sign
+    offset = np.linalg.lstsq(estimators.T @ basis, values, rcond=None)[0]
+    if np.abs(estimators.T @ basis @ offset - values).max() > 1e-8 * np.abs(values).max():
+        raise ValueError("its equations contradict each other")
+    return Contrast(Hypothesis(basis, offset), float(lengths[0]))
+
+
+def marginal_functions(model: LinearModel, spec: Mapping[Any, Any], column_means: Array) -> Array:
+    """The rows L for which L·β applies the weights in `spec` to the marginal means."""
+    layout, cells = model.layout, Occupancy(model)
+    given = {}
+    for name, weights in spec.items():
+        f = find_factor(layout, name)
+        if f in given:
+            raise ValueError(f"it names the factor {layout.factors[f].name!r} twice")
+        given[f] = level_weights(weights, layout.factors[f], cells.filled({f}).ravel())
+    if not given:
+        raise ValueError("it is empty; give weights by factor, such as {'dose': [-1, 0, 1]}")
+    functions = np.array(
+        [
+            _marginal_row(layout, cells, dict(zip(given, rows, strict=True)))
+            for rows in itertools.product(*given.values())
+        ]
+    )
+    slopes = {layout.slopes[i] for i in layout.columns.slope[functions.any(axis=0)]}
+    if transformed := layout.transformed & {name for slope in slopes for name, _ in slope}:
+        warn(
+            f"a contrast is evaluated at the mean of {listed(sorted(transformed))} itself, not at "
+            "the transformed mean as emmeans does; put it in a column of its own to confirm that"
+        )
+    return np.asarray(functions * model.recoding.slope_means(column_means)[layout.columns.slope])
+
+
+def find_factor(layout: Layout, name: Any) -> int:
+    for position, factor in enumerate(layout.factors):
+        if name in (factor.name, factor.label):
+            return position
+    if any(name in term.covariates for term in layout.terms):
+        raise ValueError(
+            f"{shown(name)} is a numeric regressor, not a factor; write C({name}) in the formula, "
+            "or give the contrast as a string about its coefficient"
+        )
+    raise ValueError(
+        f"the model has no factor {shown(name)}; its factors are "
+        f"{listed(factor.name for factor in layout.factors)}"
+    )
+
+
+def _marginal_row(layout: Layout, cells: Occupancy, given: dict[int, Array]) -> Array:
+    """The weighted sum of the model's columns over cells. It factorizes, apart from nesting."""
+    nesting = layout.nesting()
+    linked = set(nesting).union(*nesting.values())
+    groups = [{f} for f in range(len(layout.factors)) if f not in linked]
+    row = np.ones(len(layout.columns.slope))
+    for group in [*groups, linked] if linked else groups:
+        weights = _cell_weights(cells, group, given, nesting)
+        used = np.nonzero(weights)
+        columns = layout.columns.at({f: used[f] for f in group})
+        total = weights[used] @ columns
+        row *= np.where(np.abs(total) > 1e-13 * (np.abs(weights[used]) @ np.abs(columns)), total, 0)
+    return row
+
+
+def _cell_weights(
+    cells: Occupancy, group: set[int], given: dict[int, Array], nesting: dict[int, frozenset[int]]
+) -> Array:
+    """Weights as given; the other factors averaged equally, a nested one within its parents."""
+    weights = np.ones(cells.shape(group))
+    implied: set[int] = set()
+    for f in group & set(given):
+        weights = weights * given[f].reshape(cells.shape({f}))
+        if parents := nesting.get(f, frozenset()) - set(given):
+            filled = cells.filled({f} | parents)
+            # Where each level occurs under one parent only, naming the level names the parent.
+            if filled.sum(axis=tuple(parents)).max() == 1:
+                weights, implied = weights * filled, implied | parents
+    for f in group - set(given) - implied:
+        filled = cells.filled({f} | nesting.get(f, frozenset()))
+        count = filled.sum(axis=f, keepdims=True)
+        # Under an empty parent, keep the weight, so that the contrast is refused as not estimable.
+        weights = weights * np.where(count > 0, filled / np.maximum(count, 1), 1 / filled.shape[f])
+    return weights

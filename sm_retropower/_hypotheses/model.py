@@ -1,0 +1,83 @@
+"""A whitened linear model, as matrices and a layout. Fits and planned designs both become one."""
+
+from functools import cached_property
+
+import numpy as np
+
+from .._core.arrays import Array
+from .layout import Layout
+from .recoding import Recoding
+from .span import TOLERANCE, Hypothesis, Span
+
+
+class LinearModel:
+    """`x` and `y` are the whitened data, or their triangle from `compress`.
+
+    `y` has a column for each response. `centred` says that `compress` was given the intercept.
+    """
+
+    def __init__(self, layout: Layout, x: Array, y: Array, *, centred: bool = False):
+        self.layout, self.x, self.y = layout, x, y
+        self._y_scale = noise_scale(y, centred)
+        self._slope_scale = np.zeros(len(layout.slopes))
+        np.maximum.at(self._slope_scale, layout.columns.slope, noise_scale(x, centred))
+        self._slope_scale[self._slope_scale == 0] = 1
+
+    def scale(self, slope: Array, constant: int | None) -> Array:
+        """What to divide columns by, so that one tolerance fits all, whatever their units.
+
+        Columns with one slope share a scale, so that an empty cell's rounding noise stays small.
+        The constant is made the longest column, so that pivoting takes it first.
+        """
+        scale: Array = self._slope_scale[slope]
+        if constant is not None:
+            scale[constant] *= 1e-7
+        return scale
+
+    @cached_property
+    def recoding(self) -> Recoding:
+        return Recoding(self.layout)
+
+    @cached_property
+    def recoded(self) -> Array:
+        return np.asarray(self.x @ self.recoding.from_model)
+
+    @cached_property
+    def recoded_span(self) -> Span:
+        constant = 0 if self.recoding.has_constant else None
+        return Span(self.recoded / self.scale(self.recoding.columns.slope, constant))
+
+    @cached_property
+    def column_scale(self) -> Array:
+        return self.scale(self.layout.columns.slope, self.layout.intercept)
+
+    @cached_property
+    def span(self) -> Span:
+        """The model in the user's own coding, with columns divided by `column_scale`."""
+        return Span(self.x / self.column_scale)
+
+    @cached_property
+    def residual_ss(self) -> Array:
+        """For each response; exactly 0 for a perfect fit."""
+        residual = self.y - self.span.basis @ (self.span.basis.T @ self.y)
+        ss = (residual**2).sum(axis=0)
+        return np.where(ss > (TOLERANCE * self._y_scale) ** 2, ss, 0.0)
+
+    def departure(self, hypothesis: Hypothesis) -> Array:
+        """How far each response is from the hypothesis, in its basis. Rounding counts as 0."""
+        departure = (hypothesis.basis.T @ self.y).T - hypothesis.offset
+        real = (departure**2).sum(axis=1) > (1e-12 * self._y_scale) ** 2
+        return np.asarray(departure.T * real)
+
+    def sum_sq(self, hypothesis: Hypothesis) -> Array:
+        return np.asarray((self.departure(hypothesis) ** 2).sum(axis=0))
+
+
+def noise_scale(columns: Array, centred: bool) -> Array:
+    """The size that each column's rounding errors are proportional to.
+
+    The first row of a centred triangle is the column's mean. That has cost no digits here, but
+    the data themselves were rounded in proportion to it, so it still counts a little.
+    """
+    whole = np.sqrt((columns**2).sum(axis=0))
+    return np.asarray(np.sqrt((columns[1:] ** 2).sum(axis=0)) + 1e-3 * whole if centred else whole)

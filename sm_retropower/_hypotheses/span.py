@@ -1,0 +1,75 @@
+"""The space that some columns span, and hypotheses as parts of it."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from .._core.arrays import Array
+
+# Columns arrive divided by their scale (see model.py). A remainder below this is rounding.
+TOLERANCE = 1e-11
+
+
+class Hypothesis(NamedTuple):
+    """basis'·E(y) = offset. The basis is orthonormal, so the SS is ‖basis'·y − offset‖²."""
+
+    basis: Array
+    offset: Array | float = 0.0
+
+    @property
+    def df(self) -> int:
+        return int(self.basis.shape[1])
+
+
+def orthonormal(columns: Array) -> Array:
+    """An orthonormal basis for columns that are known to be independent."""
+    if columns.shape[1] <= 1:
+        return np.asarray(columns / np.sqrt(np.vdot(columns, columns)))
+    return np.asarray(np.linalg.qr(columns)[0])
+
+
+class Span:
+    """A pivoted QR factorization: `kept` columns are independent, `aliased` ones follow from them."""
+
+    def __init__(self, columns: Array):
+        self.columns = columns
+        q, r, order = linalg.qr(columns, mode="economic", pivoting=True, check_finite=False)
+        self.rank = int(np.count_nonzero(np.abs(r.diagonal()) > TOLERANCE))
+        self.basis: Array = q[:, : self.rank]
+        self.kept, self.aliased = order[: self.rank], order[self.rank :]
+        self._r = r[: self.rank]
+
+    @cached_property
+    def _inverse(self) -> Array:
+        return np.asarray(np.linalg.inv(self._r[:, : self.rank]))
+
+    @cached_property
+    def _aliases(self) -> Array:
+        """The aliased columns as combinations of the kept ones."""
+        return np.asarray(self._inverse @ self._r[:, self.rank :])
+
+    def beyond(self, smaller: Array) -> Array:
+        """The part of this space that is orthogonal to independent columns that lie in it."""
+        rotation = np.linalg.qr(self.basis.T @ smaller, mode="complete")[0]
+        return np.asarray(self.basis @ rotation[:, smaller.shape[1] :])
+
+    def lost_without(self, dropped: Array) -> Array:
+        """The part of this space that is lost with the columns where `dropped` is true."""
+        rows = dropped[self.kept]
+        if self.aliased.size and (
+            dropped[self.aliased].any() or (np.abs(self._aliases[rows]) > 1e-13).any()
+        ):
+            return self.beyond(Span(self.columns[:, ~dropped]).basis)
+        return np.asarray(self.basis @ orthonormal(self._inverse[rows].T))
+
+    def estimable(self, functions: Array) -> Array:
+        """Which rows, as linear functions of the coefficients, the data determine."""
+        miss = functions[:, self.aliased] - functions[:, self.kept] @ self._aliases
+        size = np.abs(functions).max(axis=1, initial=0)
+        return np.asarray(np.abs(miss).max(axis=1, initial=0) <= 1e-9 * size)
+
+    def estimators(self, functions: Array) -> Array:
+        """For each estimable row, the column h for which h'·y is its least-squares estimate."""
+        return np.asarray(self.basis @ (functions[:, self.kept] @ self._inverse).T)

@@ -1,0 +1,125 @@
+"""The hypothesis of each term under Type I, II and III.
+
+Each is a comparison of two models: what the larger spans that the reduced one does not. With the
+model in blocks (see recoding.py), both are nearly always just sets of blocks. In `y ~ A * B`:
+
+    term A      larger                    reduced
+    Type I      constant, A               constant
+    Type II     constant, A, B            constant, B
+    Type III    constant, A, B, A×B       constant, B, A×B
+
+That last line fails when a cell is empty: B and A×B then span the A direction too, and nothing
+is left to test. SAS's Type III keeps only part of A×B in the reduced model. With one indicator
+for each cell, let X1 be the term, X2 the terms that contain it and X0 the rest. K spans what the
+model has beyond (X0, X1), and the reduced model is (X0, X2·X2'·K) (LaMotte, arXiv 1804.00545).
+With every cell filled, X2·X2'·K is the A×B block, so the two definitions agree.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .._core.arrays import Array
+from .._warnings import warn
+from .._wording import joined, listed, shown
+from .cells import Occupancy
+from .layout import Term
+from .model import LinearModel
+from .span import Hypothesis, Span, orthonormal
+
+
+def term_hypotheses(model: LinearModel, typ: int, order: Any = None) -> dict[str, Hypothesis]:
+    """Each term's hypothesis: in model order, or in `order` for Type I."""
+    terms = model.layout.terms
+    positions = list(range(len(terms))) if order is None else _ordered(terms, order, typ)
+    if typ == 1:
+        bases = _type_1(model, positions)
+    else:
+        bases = [(_type_2 if typ == 2 else _type_3)(model, position) for position in positions]
+    return {terms[i].name: Hypothesis(basis) for i, basis in zip(positions, bases, strict=True)}
+
+
+def warn_if_cells_are_empty(model: LinearModel, typ: int) -> None:
+    if typ == 3 and (empty := Occupancy(model).empty_cells()):
+        warn(
+            f"these cells are empty: {joined(empty)}. The Type III hypotheses then depend on "
+            "which cells are filled (SAS's definition is used); consider typ=2 or contrasts="
+        )
+
+
+def warn_if_untestable(names: Sequence[Any]) -> None:
+    if names:
+        warn(
+            f"no df are left to test {listed(names)}, so the power is NaN. Such a term is "
+            "constant, or aliased with other terms; drop it, or those"
+        )
+
+
+def _ordered(terms: list[Term], order: Any, typ: int) -> list[int]:
+    names = [term.name for term in terms]
+    if typ != 1:
+        raise ValueError(f"order={shown(order)} applies to Type I only; pass typ=1, or drop order")
+    if isinstance(order, str | set) or not np.iterable(order):
+        raise TypeError(f"order must be a list of term names, not {shown(order)}")
+    if sorted(order, key=str) != sorted(names):
+        raise ValueError(
+            f"order must name each of the terms {listed(names)} once; got {shown(order)}"
+        )
+    return [names.index(name) for name in order]
+
+
+def _blocks(model: LinearModel, terms: Sequence[int]) -> Array:
+    """The recoded columns that some terms span. The constant is always among them."""
+    used: Array = model.recoding.membership[list(terms)].any(axis=0)
+    used[:1] |= model.recoding.has_constant
+    return used
+
+
+def _span(model: LinearModel, used: Array) -> Span:
+    return model.recoded_span if used.all() else Span(model.recoded_span.columns[:, used])
+
+
+def _adjusted(model: LinearModel, term: int, others: Sequence[int]) -> Array:
+    """What `term` adds to `others`."""
+    reduced = _blocks(model, others)
+    larger = reduced | model.recoding.membership[term]
+    return _span(model, larger).lost_without(~reduced[larger])
+
+
+def _type_1(model: LinearModel, positions: list[int]) -> list[Array]:
+    whole = model.recoded_span
+    if whole.aliased.size:
+        return [_adjusted(model, term, positions[:i]) for i, term in enumerate(positions)]
+    # With independent columns, one factorization in order of entry gives every step.
+    entry = np.vstack([_blocks(model, []), model.recoding.membership[positions]]).argmax(axis=0)
+    order = np.argsort(entry, kind="stable")
+    basis = orthonormal(whole.columns[:, order])
+    return [basis[:, entry[order] == step + 1] for step in range(len(positions))]
+
+
+def _contains(outer: Term, inner: Term) -> bool:
+    return (
+        inner.factors <= outer.factors
+        and inner.covariates <= outer.covariates
+        and (inner.factors, inner.covariates) != (outer.factors, outer.covariates)
+    )
+
+
+def _type_2(model: LinearModel, position: int) -> Array:
+    terms = model.layout.terms
+    others = [i for i, t in enumerate(terms) if i != position and not _contains(t, terms[position])]
+    return _adjusted(model, position, others)
+
+
+def _type_3(model: LinearModel, position: int) -> Array:
+    terms, whole = model.layout.terms, model.recoded_span
+    term = terms[position]
+    containing = [t for t in terms if t.covariates == term.covariates and t.factors > term.factors]
+    x0 = _blocks(model, [i for i, t in enumerate(terms) if i != position and t not in containing])
+    x1 = model.recoding.membership[position]
+    if not containing or not whole.aliased.size:
+        return whole.lost_without(x1 & ~x0)
+    k = whole.beyond(_span(model, x0 | x1).basis)
+    x2 = model.recoded @ np.hstack([model.recoding.indicators(t)[0] for t in containing])
+    return whole.beyond(np.hstack([_span(model, x0).basis, x2 @ orthonormal(x2.T @ k)]))

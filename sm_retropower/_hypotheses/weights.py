@@ -1,0 +1,114 @@
+"""Contrast weights on one factor's levels, from the forms in which users give them."""
+
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from .._core.arrays import Array
+from .._warnings import warn
+from .._wording import listed, shown
+from .layout import Factor
+
+_DEGREES = {"linear": 1, "quadratic": 2, "cubic": 3}
+
+
+def level_weights(spec: Any, factor: Factor, observed: Array) -> Array:
+    """A row of weights for each df of the contrast, with a column for each of the levels."""
+    if isinstance(spec, str):
+        return _polynomial(spec, factor, observed)[None]
+    if by_level(spec):
+        spec = [spec]
+    if not np.iterable(spec) or isinstance(spec, set):
+        raise TypeError(
+            f"the weights for {factor.name!r} must be a list, a dict by level, or one of "
+            f"{listed(_DEGREES)}, not {shown(spec)}"
+        )
+    rows = list(spec)
+    if not rows or not np.iterable(rows[0]) or isinstance(rows[0], str):
+        rows = [rows]
+    weights = np.array([_row(row, factor, observed) for row in rows])
+    if (unused := weights.any(axis=0) & ~observed).any():
+        raise ValueError(
+            f"it is not estimable: {factor.name!r} has no data at {_levels(factor, unused)}"
+        )
+    totals, sizes = weights.sum(axis=1), np.abs(weights).sum(axis=1)
+    if (lopsided := (np.abs(totals) > 1e-9 * sizes) & (np.abs(totals) < (1 - 1e-9) * sizes)).any():
+        warn(
+            f"the weights for {factor.name!r} sum to {totals[lopsided][0]:g}, not 0, so the test "
+            "depends on the overall mean; if they are rounded, use whole numbers or fractions"
+        )
+    return weights
+
+
+def by_level(spec: Any) -> bool:
+    """Whether the weights are keyed by level: a dict, or a Series."""
+    return isinstance(spec, Mapping) or (hasattr(spec, "items") and np.ndim(spec) == 1)
+
+
+def _levels(factor: Factor, which: Array) -> str:
+    return listed(factor.levels[i] for i in np.flatnonzero(which))
+
+
+def _row(row: Any, factor: Factor, observed: Array) -> Array:
+    keyed = by_level(row)
+    values = [value for _, value in row.items()] if keyed else row
+    if not np.iterable(values) or not all(isinstance(value, Real) for value in values):
+        raise TypeError(f"the weights for {factor.name!r} must be numbers, not {shown(row)}")
+    values = np.array(list(values), dtype=float)
+    if not np.isfinite(values).all() or not values.any():
+        raise ValueError(
+            f"the weights for {factor.name!r} must be finite and not all 0; got {shown(row)}"
+        )
+    weights = np.zeros(len(factor.levels))
+    if keyed:
+        np.add.at(weights, [_position(level, factor) for level, _ in row.items()], values)
+    elif len(values) == observed.sum():
+        weights[observed] = values
+    elif len(values) == len(weights):
+        weights[:] = values
+    else:
+        raise ValueError(
+            f"{factor.name!r} needs {observed.sum()} weights, one for each of the levels "
+            f"{_levels(factor, observed)}; got {len(values)}"
+        )
+    return weights
+
+
+def _position(level: Any, factor: Factor) -> int:
+    for candidates, wanted in ((factor.levels, level), (map(_typed, factor.levels), _typed(level))):
+        if len(found := [i for i, known in enumerate(candidates) if known == wanted]) == 1:
+            return found[0]
+    raise ValueError(
+        f"{factor.name!r} has no level {shown(level)}; its levels are {listed(factor.levels)}"
+    )
+
+
+def _typed(level: Any) -> Any:
+    """A level as it would be typed, so that 5 and "5" are the same."""
+    try:
+        return float(level)
+    except (TypeError, ValueError):
+        return str(level).strip()
+
+
+def _polynomial(name: str, factor: Factor, observed: Array) -> Array:
+    """An orthogonal polynomial of length 1, whose highest power has a positive coefficient."""
+    if name not in _DEGREES:
+        raise ValueError(f"a named contrast must be one of {listed(_DEGREES)}; got {name!r}")
+    degree, count = _DEGREES[name], int(observed.sum())
+    if degree >= count:
+        raise ValueError(
+            f"a {name} contrast needs {degree + 1} levels, and {factor.name!r} has {count}"
+        )
+    values = [_typed(factor.levels[i]) for i in np.flatnonzero(observed)]
+    spaced = (
+        all(isinstance(x, float) and np.isfinite(x) for x in values) and len(set(values)) == count
+    )
+    scores = np.array(values) if spaced else np.arange(count, dtype=float)
+    scores = (scores - scores.mean()) / scores.std()
+    q, r = np.linalg.qr(np.vander(scores, degree + 1, increasing=True))
+    weights = np.zeros(len(factor.levels))
+    weights[observed] = q[:, degree] * np.sign(r[degree, degree])
+    return weights

@@ -1,0 +1,144 @@
+"""ANOVA tables with power columns."""
+
+import itertools
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import _checks as checks
+from .._sources.audit import audit_table
+from .._sources.dispatch import read_source, read_table, require_fit
+from .._sources.record import Effects, term_table
+from .._sources.tables import NOTED_NOBS
+from .._wording import listed
+from .columns import SEVEN, observed_columns
+
+
+def anova_power(
+    source: Any,
+    *,
+    typ: int | str | None = None,
+    contrasts: Mapping[str, Any] | None = None,
+    alpha: float = 0.05,
+    conf_level: float = 0.95,
+) -> pd.DataFrame:
+    """The ANOVA table, with the noncentrality, power and least significant number of each effect.
+
+    Observed power only restates the p-value (Lenth 2007). To interpret a non-significant
+    result, see `sensitivity`.
+
+    Parameters
+    ----------
+    source
+        A fit, or anything else that `effects` takes.
+    typ : {1, 2, 3}, optional
+        The type of sums of squares. The default is 3, under any factor coding.
+    contrasts : dict, optional
+        Extra rows, such as ``{"trend": {"dose": "linear"}}``.
+    alpha : float
+        The level of the tests.
+    conf_level : float
+        The level of the limits for power.
+
+    Returns
+    -------
+    DataFrame
+        `sum_sq, df, F, PR(>F)` and a `Residual` row, as `anova_lm` lays them out. Then `nc`
+        (λ = SS/MSE), `nc_adj` (max(0, λ(v − 2)/v − u)), the `power` and `power_adj` at those,
+        exact limits `power_low` and `power_upp`, and `lsn`, the smallest total size at which
+        the observed effect would be significant.
+
+    Examples
+    --------
+    >>> fit = smf.ols("breaks ~ wool * tension", rp.datasets.warpbreaks()).fit()
+    >>> rp.anova_power(fit).loc["wool", ["power", "power_adj", "lsn"]].round(4).tolist()
+    [0.4768, 0.3532, 58.0]
+    """
+    alpha, conf_level = checks.levels(alpha, conf_level)
+    return power_table(read_source(source, typ=typ, contrasts=contrasts), alpha, conf_level)
+
+
+def power_table(effects: Effects, alpha: float, conf_level: float) -> pd.DataFrame:
+    columns = {"sum_sq": effects.sum_sq, "df": effects.df_num, "F": effects.F}
+    columns |= {"PR(>F)": effects.pvalue, **observed_columns(effects, alpha, conf_level)}
+    values = np.array(list(columns.values())).T
+    owners = effects.responses or [None] * len(values)
+    rows, terms, responses = [], [], []
+    for response, group in itertools.groupby(range(len(values)), owners.__getitem__):
+        at = list(group)
+        rows += [values[i] for i in at]
+        terms += [effects.terms[i] for i in at]
+        mse, df = effects.mse[at], effects.df_denom[at]
+        # Tests that each have their own error term have no one Residual row.
+        if (mse == mse[0]).all() and (df == df[0]).all():
+            rows.append([mse[0] * df[0], df[0]] + [np.nan] * (len(columns) - 2))
+            terms.append("Residual")
+        responses += [response] * (len(terms) - len(responses))
+    table = term_table(
+        terms, effects.responses and responses, dict(zip(columns, np.array(rows).T, strict=True))
+    )
+    table.attrs[NOTED_NOBS] = dict(
+        zip(effects.df_denom.tolist(), effects.nobs.tolist(), strict=True)
+    )
+    return table
+
+
+def add_power(
+    table: pd.DataFrame,
+    *,
+    alpha: float = 0.05,
+    conf_level: float = 0.95,
+    nobs: int | None = None,
+    fit: Any = None,
+) -> pd.DataFrame:
+    """A copy of an ANOVA table with the seven power columns of `anova_power` added.
+
+    The table's own numbers are taken as they are. `anova_lm` is wrong for some ordinary models,
+    above all Type III under the default coding, so pass `fit` to have them checked.
+
+    Parameters
+    ----------
+    table : DataFrame
+        An `anova_lm`, AnovaRM, OUTSTAT or effects table.
+    alpha, conf_level : float
+        The level of the tests, and of the limits for power.
+    nobs : int, optional
+        The total size. By default the sum of the df plus 1, which needs the whole table and an
+        intercept in the model.
+    fit : fit, optional
+        The fit that the table came from. It supplies `nobs`, and a `PowerWarning` names the rows
+        whose sum of squares or df are wrong for it.
+
+    Returns
+    -------
+    DataFrame
+        The table, then `nc, nc_adj, power, power_adj, power_low, power_upp, lsn`. They are NaN
+        in rows that are no test of an effect, such as `Intercept` and `Residual`.
+
+    Examples
+    --------
+    >>> fit = smf.ols("breaks ~ wool * tension", rp.datasets.warpbreaks()).fit()
+    >>> sm.stats.anova_lm(fit, typ=2).pipe(rp.add_power)["lsn"].tolist()
+    [58.0, 23.0, 43.0, nan]
+    """
+    alpha, conf_level = checks.levels(alpha, conf_level)
+    if not isinstance(table, pd.DataFrame):
+        raise TypeError(
+            f"table must be a DataFrame such as anova_lm returns, not {type(table).__name__}; "
+            "for a fit or another result, use anova_power"
+        )
+    if taken := [name for name in SEVEN if name in table.columns]:
+        raise ValueError(f"the table already has the columns {listed(taken)}; drop them first")
+    if fit is None:
+        effects, rows = read_table(table, None, nobs)
+    else:
+        checks.refuse("together with fit=, which knows its size", nobs=nobs)
+        effects, rows = audit_table(table, require_fit(fit, "fit"))
+    result = table.copy()
+    for name, values in observed_columns(effects, alpha, conf_level).items():
+        column = np.full(len(table), np.nan)
+        column[rows] = values
+        result[name] = column
+    return result

@@ -1,0 +1,159 @@
+"""JMP's Power Details: power at other levels, variances, effects and sizes."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from .. import _checks as checks
+from .._core.arrays import Array
+from .._core.distributions import f_critical
+from .._core.noncentrality import adjusted_nc, dwass_limits, sigma_limits
+from .._core.power import f_power
+from .._core.sample_size import LeastSignificantNumber, error_df_at, smallest_testable
+from .._sources.dispatch import read_source
+from .._sources.record import Effects
+from .columns import nc_limits, power_columns
+
+
+def power_details(
+    source: Any,
+    *,
+    sigma: ArrayLike | None = None,
+    delta: ArrayLike | None = None,
+    nobs: ArrayLike | None = None,
+    convention: str = "exact",
+    typ: int | str | None = None,
+    contrasts: Mapping[str, Any] | None = None,
+    alpha: ArrayLike = 0.05,
+    conf_level: float = 0.95,
+) -> pd.DataFrame:
+    """Each effect's power over a grid of α, σ, δ and N, with λ = N·δ²/σ².
+
+    Parameters
+    ----------
+    source
+        A fit, or anything else that `effects` takes.
+    sigma, delta, nobs : float or sequence, optional
+        The error SD, the raw effect size √(SS/n) and the total size. None is the observed value.
+    convention : {"exact", "jmp", "sas"}
+        How an observed λ is adjusted and bounded. "exact" adjusts and inverts the noncentral F at
+        the observed size, then scales. "jmp" and "sas" scale first and use Dwass's limits, whose
+        level is 1 − α. See docs/methods.md.
+    typ, contrasts
+        As in `anova_power`.
+    alpha : float or sequence
+        The level of the tests.
+    conf_level : float
+        The level of the limits for power.
+
+    Returns
+    -------
+    DataFrame
+        `term, alpha, sigma, delta, nobs, df_num, df_denom`, the seven columns of `anova_power`,
+        `lsn_exact` (the real-valued `lsn`), `power_at_lsn`, and `lsv`, the smallest significant δ.
+        The adjusted columns are NaN once `delta` or `sigma` is given, and the limits once `sigma`
+        is. With `delta` alone, the limits reflect the uncertainty in σ.
+
+    Examples
+    --------
+    >>> fit = smf.ols("breaks ~ wool * tension", rp.datasets.warpbreaks()).fit()
+    >>> rp.power_details(fit, nobs=[54, 108]).query("term == 'wool'")["power"].round(3).tolist()
+    [0.477, 0.776]
+    """
+    checks.choice("convention", convention, ("exact", "jmp", "sas"))
+    conf_level = checks.number("conf_level", conf_level, checks.PROBABILITY)
+    axes = [checks.axis("alpha", alpha, checks.PROBABILITY)] + [
+        np.array([np.nan]) if value is None else checks.axis(name, value, rule)
+        for name, value, rule in (
+            ("sigma", sigma, checks.POSITIVE),
+            ("delta", delta, checks.NOT_NEGATIVE),
+            ("nobs", nobs, checks.POSITIVE),
+        )
+    ]
+    observed = sigma is None and delta is None
+    if (
+        observed
+        and convention != "exact"
+        and conf_level != 0.95
+        and not np.allclose(1 - axes[0], conf_level)
+    ):
+        raise ValueError(
+            f"conf_level={conf_level:g} does not apply to convention={convention!r}, whose limits "
+            "have level 1 − alpha; use convention='exact'"
+        )
+    effects = read_source(source, typ=typ, contrasts=contrasts)
+    if np.isnan(effects.mse).all():
+        reason = "to a source without sums of squares; for an effect size, use sensitivity(f=...)"
+        checks.refuse(reason, sigma=sigma, delta=delta)
+
+    row, alphas, sigmas, deltas, size = checks.grid(np.arange(len(effects.terms)), *axes)
+    u, v, n, step = (
+        x[row] for x in (effects.testable_df, effects.df_denom, effects.nobs, effects.df_step)
+    )
+    size = n if nobs is None else size
+    sigmas = np.sqrt(effects.mse[row]) if sigma is None else sigmas
+    deltas = np.sqrt(effects.sum_sq[row] / n) if delta is None else deltas
+    df_denom = error_df_at(size, v, n, step)
+    _check_error_df(size, df_denom, n, smallest_testable(v, n, step))
+
+    f = effects.F[row] if observed else n * (deltas / sigmas) ** 2 / u
+    nc, critical = u * f * (size / n), f_critical(alphas, u, df_denom)
+    nc_adj, limits = np.full(nc.shape, np.nan), np.full((2, nc.size), np.nan)
+    if observed and convention == "exact":
+        nc_adj = adjusted_nc(u * f, u, v) * (size / n)
+        limits = nc_limits(effects, conf_level)[:, row] * (size / n)
+    elif observed:
+        nc_adj = adjusted_nc(nc, u, df_denom if convention == "jmp" else v)
+        limits = np.array(dwass_limits(f, u, critical))
+    elif sigma is None:
+        limits = np.array(sigma_limits(nc, v, conf_level))
+
+    solver = LeastSignificantNumber(f, u, v, n, step, alphas)
+    lsn = solver.whole()
+    reached = np.where(np.isinf(lsn), np.nan, lsn)
+    return pd.DataFrame(
+        {
+            **_labels(effects, row),
+            "alpha": alphas,
+            "sigma": sigmas,
+            "delta": deltas,
+            "nobs": size,
+            "df_num": effects.df_num[row],
+            "df_denom": df_denom,
+            **power_columns(
+                nc,
+                nc_adj,
+                limits,
+                lsn,
+                df_num=u,
+                df_denom=df_denom,
+                alpha=alphas,
+                critical=critical,
+            ),
+            "lsn_exact": solver.exact(lsn),
+            "power_at_lsn": f_power(
+                u * f * reached / n, u, error_df_at(reached, v, n, step), alphas
+            ),
+            "lsv": sigmas * np.sqrt(u * critical / size),
+        }
+    )
+
+
+def _labels(effects: Effects, row: Array) -> dict[str, Any]:
+    labels = {"response": effects.responses, "term": effects.terms}
+    return {
+        name: pd.Index(values, tupleize_cols=False)[row]
+        for name, values in labels.items()
+        if values is not None
+    }
+
+
+def _check_error_df(size: Array, df_denom: Array, nobs: Array, least: Array) -> None:
+    if (short := (df_denom < 1 - 1e-9) & (size != nobs)).any():
+        raise ValueError(
+            f"nobs={size[short][0]:g} leaves no error df; nobs is the total size, and this model "
+            f"needs at least {np.ceil(least[short].max()):g}"
+        )

@@ -1,0 +1,107 @@
+"""Power from bare F statistics."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from .. import _checks as checks
+from .._core.arrays import Array
+from .._core.distributions import f_critical, f_pvalue
+from .._core.noncentrality import adjusted_nc, interval_tails, nc_at_tail
+from .._core.power import f_power
+from .._core.sample_size import LeastSignificantNumber
+from .._sources.tables import warn_if_too_few
+from .columns import power_columns
+
+# Tests are worked through in blocks of this size, which bounds the solvers' working memory.
+_BLOCK = 50_000
+
+
+def ftest_power(
+    F: ArrayLike,
+    df_num: ArrayLike,
+    df_denom: ArrayLike,
+    nobs: ArrayLike | None = None,
+    *,
+    alpha: ArrayLike = 0.05,
+    conf_level: ArrayLike = 0.95,
+    interval: str = "two-sided",
+) -> pd.DataFrame:
+    """Point and interval estimates of power from reported F tests: the RETR_PWR macro.
+
+    The arguments broadcast, and a missing value gives NaN in its own row.
+
+    Parameters
+    ----------
+    F, df_num, df_denom : float or array
+        The statistic and its df. `df_denom=inf` is a χ² test, with F = χ²/df_num.
+    nobs : int or array, optional
+        The total size. `cohen_f` and `lsn` are NaN without it.
+    alpha, conf_level : float or array
+        The level of the test, and of the limits.
+    interval : {"two-sided", "lower", "upper"}
+        "lower" gives a lower limit alone (the upper is λ = inf), "upper" an upper one alone.
+
+    Returns
+    -------
+    DataFrame
+        `F, df_num, df_denom, nobs, alpha, pvalue, crit, cohen_f`, the seven columns of
+        `anova_power`, and `nc_median, nc_low, nc_upp, power_median`.
+
+    References
+    ----------
+    Hogarty and Kromrey, "Probabilistic hindsight", SUGI 26, paper 202-26.
+
+    Examples
+    --------
+    >>> table = rp.ftest_power(2.578, 3, 36, 40)
+    >>> table.loc[0, ["power", "power_adj", "power_median"]].round(5).tolist()
+    [0.58559, 0.34739, 0.4397]
+    """
+    checks.choice("interval", interval, ("two-sided", "lower", "upper"))
+    batch = checks.Batch(
+        F=(F, checks.NOT_NEGATIVE),
+        df_num=(df_num, checks.POSITIVE),
+        df_denom=(df_denom, checks.ERROR_DF),
+        nobs=(np.nan if nobs is None else nobs, checks.COUNT),
+        alpha=(alpha, checks.PROBABILITY),
+        conf_level=(conf_level, checks.PROBABILITY),
+    )
+    warn_if_too_few(batch.values[3], batch.values[2], 1.0)
+    size = len(batch.values[0])
+    for start in range(0, max(size, 1), _BLOCK):
+        rows = slice(start, start + _BLOCK)
+        block = _columns([values[rows] for values in batch.values], interval)
+        if not start:
+            table = np.empty((len(block), size))
+        table[:, rows] = list(block.values())
+    return pd.DataFrame(table.T, index=batch.index, columns=list(block), copy=False)
+
+
+def _columns(arguments: list[Array], interval: str) -> dict[str, Array]:
+    f, u, v, nobs, alpha, conf_level = arguments
+    pvalue, critical, nc = f_pvalue(f, u, v), f_critical(alpha, u, v), u * f
+    tails = [np.full(f.shape, 0.5), *interval_tails(conf_level, interval)]
+    median, low, upp = nc_at_tail(f, u, v, tails, pvalue)
+    lsn = LeastSignificantNumber(f, u, v, nobs, np.ones(1), alpha).whole()
+    test = {"F": f, "df_num": u, "df_denom": v, "nobs": nobs, "alpha": alpha}
+    return {
+        **test,
+        "pvalue": pvalue,
+        "crit": critical,
+        "cohen_f": np.sqrt(nc / nobs),
+        **power_columns(
+            nc,
+            adjusted_nc(nc, u, v),
+            [low, upp],
+            lsn,
+            df_num=u,
+            df_denom=v,
+            alpha=alpha,
+            critical=critical,
+        ),
+        "nc_median": median,
+        "nc_low": low,
+        "nc_upp": upp,
+        "power_median": f_power(median, u, v, alpha, critical),
+    }

@@ -1,0 +1,150 @@
+"""What a finished study could detect, what it rules out, and what the next one needs."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import _checks as checks
+from .._core.arrays import Array
+from .._core.distributions import f_cdf
+from .._core.noncentrality import nc_at_tail, nc_for_power, nc_given_significant
+from .._core.power import f_power
+from .._core.sample_size import error_df_at, size_for_power, size_guess, smallest_testable
+from .._sources.dispatch import read_source
+from .._sources.record import Effects
+from .._warnings import warn
+from .._wording import listed
+from .columns import nc_limits
+
+
+def sensitivity(
+    source: Any,
+    *,
+    f: float | None = None,
+    power: float = 0.8,
+    typ: int | str | None = None,
+    contrasts: Mapping[str, Any] | None = None,
+    alpha: float = 0.05,
+    conf_level: float = 0.95,
+) -> pd.DataFrame:
+    """The effect sizes that a study supports, and those that it could have detected.
+
+    Effect sizes are Cohen's f = √(λ/n).
+
+    Parameters
+    ----------
+    source
+        A fit, or anything else that `effects` takes.
+    f : float, optional
+        The smallest effect that would matter, chosen without regard to these data.
+    power : float
+        The power that defines "detectable".
+    typ, contrasts, alpha, conf_level
+        As in `anova_power`.
+
+    Returns
+    -------
+    DataFrame
+        By term: the observed `cohen_f`, its exact limits `f_low` and `f_upp`, and `detectable_f`.
+        With `f`, also the `power` at it, and `equiv_pvalue` = P(F(u, v, n·f²) ≤ observed F):
+        if that is small, the true effect is smaller than `f`.
+
+    Examples
+    --------
+    >>> fit = smf.ols("breaks ~ wool * tension", rp.datasets.warpbreaks()).fit()
+    >>> rp.sensitivity(fit).loc["wool"].round(2).to_dict()
+    {'cohen_f': 0.26, 'f_low': 0.0, 'f_upp': 0.53, 'detectable_f': 0.39}
+    """
+    alpha, conf_level = checks.levels(alpha, conf_level)
+    power = checks.number("power", power, checks.PROBABILITY)
+    checks.check_target(power, alpha)
+    effects = read_source(source, typ=typ, contrasts=contrasts)
+    columns = effect_sizes(effects, power, alpha, conf_level)
+    if f is not None:
+        u, v = effects.testable_df, effects.df_denom
+        nc = effects.nobs * checks.number("f", f, checks.POSITIVE) ** 2
+        columns |= {"power": f_power(nc, u, v, alpha), "equiv_pvalue": f_cdf(effects.F, u, v, nc)}
+    return effects.table(columns)
+
+
+def effect_sizes(
+    effects: Effects, power: float, alpha: float, conf_level: float
+) -> dict[str, Array]:
+    u = effects.testable_df
+    nc = [
+        u * effects.F,
+        *nc_limits(effects, conf_level),
+        nc_for_power(power, u, effects.df_denom, alpha),
+    ]
+    names = ["cohen_f", "f_low", "f_upp", "detectable_f"]
+    return dict(zip(names, np.sqrt(np.array(nc) / effects.nobs), strict=True))
+
+
+def followup(
+    source: Any,
+    *,
+    power: float = 0.8,
+    assurance: float = 0.5,
+    publication_bias: bool = False,
+    typ: int | str | None = None,
+    contrasts: Mapping[str, Any] | None = None,
+    alpha: float = 0.05,
+) -> pd.DataFrame:
+    """The size of a new study of the same design, allowing for the uncertainty in this one.
+
+    Parameters
+    ----------
+    source
+        A fit, or anything else that `effects` takes.
+    power : float
+        The power that the new study should have.
+    assurance : float
+        The confidence that it will have at least that power. λ is taken at its lower limit of
+        this level; 0.5 is the median-unbiased estimate.
+    publication_bias : bool
+        Allow for the result having been chosen because it was significant, as R's BUCSS does.
+        Terms that are not significant are then NaN.
+    typ, contrasts, alpha
+        As in `anova_power`.
+
+    Returns
+    -------
+    DataFrame
+        By term: `nc`, that limit at the observed size; `nobs`, the smallest total size that
+        reaches the power (inf where `nc` is 0); and the `power` there.
+
+    Examples
+    --------
+    >>> fit = smf.ols("breaks ~ wool * tension", rp.datasets.warpbreaks()).fit()
+    >>> rp.followup(fit, assurance=0.8)["nobs"].tolist()
+    [382.0, 58.0, 170.0]
+    """
+    alpha = checks.number("alpha", alpha, checks.PROBABILITY)
+    power = checks.number("power", power, checks.PROBABILITY)
+    tail = 1 - checks.number("assurance", assurance, checks.PROBABILITY)
+    checks.check_target(power, alpha)
+    effects = read_source(source, typ=typ, contrasts=contrasts)
+    u, v, n, step = effects.testable_df, effects.df_denom, effects.nobs, effects.df_step
+    if checks.flag("publication_bias", publication_bias):
+        nc = nc_given_significant(effects.F, u, v, tail, alpha)
+        if others := [effects.terms[i] for i in np.flatnonzero(effects.pvalue > alpha)]:
+            warn(
+                f"publication_bias applies to significant results, so the rows {listed(others)} "
+                "are NaN; for those, leave it off"
+            )
+    else:
+        nc = nc_at_tail(effects.F, u, v, tail, effects.pvalue)
+
+    def power_at(size: Array, at: Array) -> Array:
+        return f_power(
+            nc[at] * size / n[at], u[at], error_df_at(size, v[at], n[at], step[at]), alpha
+        )
+
+    target = np.full(nc.shape, power)
+    guess = size_guess(nc / n, u, target, alpha)
+    size = size_for_power(power_at, target, smallest_testable(v, n, step), guess)[1]
+    # With no effect the power is α at every size.
+    reached = power_at(np.where(np.isinf(size), n, size), np.arange(nc.size))
+    return effects.table({"nc": nc, "nobs": size, "power": reached})

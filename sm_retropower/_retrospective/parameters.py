@@ -1,0 +1,130 @@
+"""Tests of single coefficients and 1-df contrasts, in the response's own units."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import _checks as checks
+from .._core.distributions import t_critical, t_sf
+from .._core.noncentrality import sigma_limits
+from .._core.power import f_power, type_m_error, type_s_error
+from .._sources.dispatch import require_fit
+from .._sources.estimates import read_estimates
+from .._sources.record import make_effects, term_table
+from .._warnings import warn
+from .._wording import listed, shown
+from .columns import observed_columns
+
+
+def parameter_power(
+    fit: Any,
+    *,
+    contrasts: Mapping[str, Any] | None = None,
+    alpha: float = 0.05,
+    conf_level: float = 0.95,
+) -> pd.DataFrame:
+    """Power and the least significant value for each coefficient and 1-df contrast.
+
+    Coefficients mean what the fit's coding makes them mean. Contrasts do not depend on it.
+
+    Parameters
+    ----------
+    fit : fit
+        An OLS, WLS, GLS or Gaussian GLM fit.
+    contrasts : dict, optional
+        Extra rows, each with one df.
+    alpha, conf_level : float
+        The level of the two-sided tests, and of the limits for power.
+
+    Returns
+    -------
+    DataFrame
+        `estimate, std_err, t, pvalue`; `lsv`, the critical t times the standard error; and the
+        seven columns of `anova_power`. A coefficient that is not estimable is NaN.
+
+    Examples
+    --------
+    >>> fit = smf.ols("breaks ~ wool + tension", rp.datasets.warpbreaks()).fit()
+    >>> rp.parameter_power(fit).loc["wool[T.B]", ["estimate", "lsv"]].round(2).tolist()
+    [-5.78, 6.35]
+    """
+    alpha, conf_level = checks.levels(alpha, conf_level)
+    fitted = require_fit(fit, "fit")
+    names, estimate, std_err = read_estimates(fitted, contrasts)
+    if aliased := [names[i] for i in np.flatnonzero(np.isnan(estimate))]:
+        warn(
+            f"the coefficients {listed(aliased)} are not estimable (aliased columns or empty "
+            "cells), so their rows are NaN"
+        )
+    t = estimate / std_err
+    effects = make_effects(
+        names, df_num=1, df_denom=fitted.df_denom, nobs=fitted.data.nobs, f=t**2, origin=""
+    )
+    columns = {"estimate": estimate, "std_err": std_err, "t": t, "pvalue": effects.pvalue}
+    columns["lsv"] = t_critical(alpha / 2, fitted.df_denom) * std_err
+    return effects.table(columns | observed_columns(effects, alpha, conf_level))
+
+
+def retrodesign(
+    fit: Any,
+    effect: Mapping[str, float],
+    *,
+    contrasts: Mapping[str, Any] | None = None,
+    alpha: float = 0.05,
+    conf_level: float = 0.95,
+) -> pd.DataFrame:
+    """What this study would do if an effect had a size that you name (Gelman and Carlin 2014).
+
+    Parameters
+    ----------
+    fit : fit
+        An OLS, WLS, GLS or Gaussian GLM fit.
+    effect : dict
+        From the name of a coefficient or 1-df contrast to its size, in the response's units.
+        Take the size from outside this study: the smallest that matters, or a plausible one.
+    contrasts : dict, optional
+        The contrasts that `effect` names.
+    alpha, conf_level : float
+        The level of the two-sided tests, and of the limits for power.
+
+    Returns
+    -------
+    DataFrame
+        `power`, with limits `power_low` and `power_upp` for the uncertainty in σ. `type_s`, the
+        chance that a significant estimate has the wrong sign. `type_m`, the factor by which a
+        significant estimate overstates the effect, on average. `equiv_pvalue`, from two one-sided
+        t tests: if it is small, the true effect is smaller than the size, in both directions.
+
+    Examples
+    --------
+    >>> fit = smf.ols("breaks ~ wool + tension", rp.datasets.warpbreaks()).fit()
+    >>> rp.retrodesign(fit, {"wool[T.B]": 3}).loc["wool[T.B]", ["power", "type_m"]].round(2).tolist()
+    [0.15, 2.59]
+    """
+    alpha, conf_level = checks.levels(alpha, conf_level)
+    if not isinstance(effect, Mapping):
+        raise TypeError(f"effect must be a dict such as {{'x': 0.5}}, not {shown(effect)}")
+    fitted = require_fit(fit, "fit")
+    names, estimate, std_err = read_estimates(fitted, contrasts)
+    if not effect or not set(effect) <= set(names):
+        raise ValueError(
+            f"effect must name coefficients or contrasts from {listed(names, 30)}; "
+            f"got {listed(name for name in effect if name not in names)}"
+        )
+    if unused := [name for name in contrasts or {} if name not in effect]:
+        raise ValueError(f"effect gives no size for the contrasts {listed(unused)}")
+    rows = [i for i, name in enumerate(names) if name in effect]
+    names, estimate, std_err = [names[i] for i in rows], estimate[rows], std_err[rows]
+    if aliased := [names[i] for i in np.flatnonzero(np.isnan(estimate))]:
+        raise ValueError(f"{listed(aliased)} is not estimable: its columns are aliased")
+    rule = checks.Rule("a finite number other than 0", lambda x: np.isfinite(x) & (x != 0))
+    size = np.abs([checks.number(f"effect[{name!r}]", effect[name], rule) for name in names])
+    shift, df = size / std_err, np.full(len(names), fitted.df_denom)
+    powers = f_power([shift**2, *sigma_limits(shift**2, df, conf_level)], 1, df, alpha)
+    columns = dict(zip(["power", "power_low", "power_upp"], powers, strict=True))
+    columns["type_s"] = type_s_error(shift, df, alpha)
+    columns["type_m"] = type_m_error(shift, df, alpha)
+    columns["equiv_pvalue"] = t_sf((size - np.abs(estimate)) / std_err, df)
+    return term_table(names, None, columns)

@@ -1,0 +1,84 @@
+"""The OUTSTAT data set of SAS's PROC GLM."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import _checks as checks
+from .._core.arrays import Array
+from .._hypotheses.sums_of_squares import warn_if_untestable
+from .._wording import listed
+from .record import Effects, make_effects, stack_responses
+from .tables import column, error_mean_square, given_nobs, sums_of_squares
+
+_COLUMNS = ("_NAME_", "_SOURCE_", "_TYPE_", "DF", "SS")
+# In order of preference when no type is asked for. PROC ANOVA writes the last.
+_TYPES = ("SS3", "SS2", "SS1", "SS4", "ANOVA")
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, bytes):
+        try:
+            return value.decode("utf-8").strip()
+        except UnicodeDecodeError:
+            return value.decode("cp1252", errors="replace").strip()  # SAS's default on Windows
+    return str(value).strip()
+
+
+def is_outstat(table: pd.DataFrame) -> bool:
+    return bool({"_SOURCE_", "_TYPE_"} & {_text(name).upper() for name in table.columns})
+
+
+def outstat_effects(table: pd.DataFrame, typ: Any, nobs: Any) -> tuple[Effects, Array]:
+    # After a MANOVA statement there is also a column for each response, which may be named DF or SS.
+    table = table.rename(columns=lambda name: _text(name).upper())
+    table = table.loc[:, ~table.columns.duplicated()]
+    if missing := [name for name in _COLUMNS if name not in table.columns]:
+        raise ValueError(
+            f"an OUTSTAT frame needs the columns {listed(_COLUMNS)}; it lacks {listed(missing)}"
+        )
+    names, sources, kinds = (np.array([_text(x) for x in table[c]], object) for c in _COLUMNS[:3])
+    kinds = np.array([kind.upper() for kind in kinds], object)
+    wanted = _chosen_type(set(kinds), typ)
+    df = column(table, "DF")
+    parts, positions = {}, []
+    for response in dict.fromkeys(names[kinds == wanted]):
+        own = names == response
+        errors = np.flatnonzero(own & (kinds == "ERROR"))
+        if len(errors) != 1:
+            raise ValueError(
+                f"the OUTSTAT frame has {len(errors)} ERROR rows for {response!r}, and needs one; "
+                "with BY groups, pass one group at a time"
+            )
+        terms = own & np.array([source.lower() != "intercept" for source in sources])
+        rows = np.flatnonzero(terms & (kinds == wanted))
+        rows = np.concatenate([rows, np.flatnonzero(own & (kinds == "CONTRAST"))])
+        # Type I df always add up to the model's; other types fall short if terms are aliased.
+        model_df = df[terms & (kinds == ("SS1" if "SS1" in kinds[own] else wanted))].sum()
+        sum_sq = sums_of_squares(table.iloc[[*rows, errors[0]]], "SS")
+        error_df = df[errors[0]]
+        parts[response] = make_effects(
+            list(sources[rows]),
+            sum_sq=sum_sq[:-1],
+            df_num=df[rows],
+            df_denom=error_df,
+            mse=error_mean_square(sum_sq[-1], error_df),
+            nobs=model_df + error_df + 1 if nobs is None else given_nobs(nobs, error_df + 1),
+            origin=f"The {wanted} and CONTRAST rows of the SAS OUTSTAT data set.",
+        )
+        warn_if_untestable(list(sources[rows[df[rows] == 0]]))
+        positions.append(rows)
+    effects = stack_responses(parts) if len(parts) > 1 else next(iter(parts.values()))
+    return effects, np.concatenate(positions)
+
+
+def _chosen_type(present: set[str], typ: Any) -> str:
+    available = [kind for kind in _TYPES if kind in present]
+    wanted = available[0] if typ is None and available else f"SS{checks.ss_type(typ)}"
+    if wanted not in available:
+        raise ValueError(
+            f"the OUTSTAT frame has no {wanted} rows; it has {listed(available)}. "
+            f"Change typ, or add / {wanted} to the MODEL statement"
+        )
+    return wanted
