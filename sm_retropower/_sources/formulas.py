@@ -67,7 +67,7 @@ def _patsy_runs(spec: Any, term: Any) -> list[Run]:
 def _formulaic_runs(spec: Any, row: Any) -> list[Run]:
     def part(scoped: Any) -> Coded | Covariate:
         label = scoped.factor.expr
-        state = spec.factor_contrasts.get(scoped.factor)
+        state = spec.factor_contrasts.get(scoped.factor.factor)
         if state is None:
             # The spec gives no width for a covariate, but each of its columns has its own name.
             token = re.compile(rf"(?:^|:){re.escape(label)}(\[[^\]]*\])?(?=:|$)")

@@ -1,0 +1,65 @@
+import warnings
+
+import pandas as pd
+import pytest
+import statsmodels.formula
+import statsmodels.formula.api as smf
+from hypothesis import HealthCheck, settings
+
+import sm_retropower as rp
+from tests.support import REFERENCE
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    max_examples=40,
+    deadline=None,
+    database=None,
+    suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.too_slow],
+)
+settings.load_profile("seeded")
+
+OPTIONS = getattr(statsmodels.formula, "options", None)  # statsmodels 0.14 has patsy only
+
+
+@pytest.fixture(params=["patsy", "formulaic"] if OPTIONS else ["patsy"])
+def engine(request):
+    return request.param
+
+
+@pytest.fixture
+def fit_of(engine):
+    """Fits with each formula engine in turn. The global setting is back to patsy afterwards."""
+
+    def fit(formula, data, model=smf.ols, fit_options=None, **options):
+        if engine == "formulaic":
+            for coding in ("Sum", "Helmert", "Poly", "Diff"):
+                formula = formula.replace(f", {coding})", f", contr.{coding.lower()})")
+        with warnings.catch_warnings():
+            # Many models here are singular on purpose, and statsmodels says so.
+            warnings.filterwarnings("ignore", "The design matrix is rank-deficient")
+            try:
+                if OPTIONS:
+                    OPTIONS.formula_engine = engine
+                return model(formula, data, **options).fit(**fit_options or {})
+            finally:
+                if OPTIONS:
+                    OPTIONS.formula_engine = "patsy"
+
+    return fit
+
+
+@pytest.fixture
+def d():
+    return pd.read_csv(REFERENCE / "unbalanced.csv")
+
+
+@pytest.fixture
+def e(d):
+    """`d` with an empty cell."""
+    return d[(d.A != "a2") | (d.B != "b3")]
+
+
+@pytest.fixture
+def warp():
+    return smf.ols("breaks ~ wool * tension", rp.datasets.warpbreaks()).fit()

@@ -1,0 +1,61 @@
+"""Reference values and plain re-implementations that the tests compare against."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+ROOT = Path(__file__).parents[1]
+REFERENCE = ROOT / "tests" / "reference"
+SEVEN = ["nc", "nc_adj", "power", "power_adj", "power_low", "power_upp", "lsn"]
+
+
+def reference(name):
+    return json.loads((REFERENCE / name).read_text(encoding="utf-8"))
+
+
+PUBLISHED = reference("published.json")
+
+
+def published_data(case):
+    """Raw rows that others published. They are not part of the repository."""
+    path = ROOT.parent / "shared" / "reference" / "published.json"
+    if not path.exists():
+        pytest.skip("the published raw data are not beside this checkout")
+    cases = json.loads(path.read_text(encoding="utf-8"))["cases"]
+    return pd.DataFrame(next(c for c in cases if c["id"] == case)["inputs"]["data"])
+
+
+def assert_published(row, **found):
+    """Compare with a row of published.json, at the tolerance that it states."""
+    assert found
+    for name, value in found.items():
+        assert value == pytest.approx(row["expected"][name], abs=row["abs_tol"][name], rel=0), name
+
+
+def scipy_power(nc, df_num, df_denom, alpha=0.05):
+    return stats.ncf.sf(stats.f.isf(alpha, df_num, df_denom), df_num, df_denom, nc)
+
+
+def typed(sum_sq, df_num, df_denom, mse, nobs):
+    """An effects table with one row, typed by hand."""
+    row = {"sum_sq": sum_sq, "df_num": df_num, "df_denom": df_denom, "mse": mse, "nobs": nobs}
+    return pd.DataFrame(row, index=["term"])
+
+
+def random_data(seed, levels=(3, 2, 2), least=2):
+    """Unbalanced data with the factors A, B and D, covariates x and z, and weights w."""
+    rng = np.random.default_rng(seed)
+    names = "ABD"[: len(levels)]
+    labels = [[f"{n.lower()}{i + 1}" for i in range(k)] for n, k in zip(names, levels, strict=True)]
+    cells = pd.MultiIndex.from_product(labels, names=list(names)).to_frame(index=False)
+    rows = np.repeat(np.arange(len(cells)), rng.integers(least, least + 4, len(cells)))
+    data = cells.iloc[rows].reset_index(drop=True)
+    size = len(data)
+    data["x"], data["z"] = rng.normal(3, 2, size), rng.normal(-1, 1, size)
+    data["w"] = rng.uniform(0.5, 3, size)
+    data["y"] = rng.normal(size=len(cells))[rows] + 0.3 * data["x"] + rng.normal(size=size)
+    return data
