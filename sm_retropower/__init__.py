@@ -1,6 +1,15 @@
-"""Power analysis for statsmodels linear models: fitted models, ANOVA tables and planned studies."""
+"""Power analysis for statsmodels linear models: fits, ANOVA tables and planned studies."""
 
 from . import datasets
+from ._classic.estimators import estimator_study
+from ._classic.fpowtab import fpowtab, ss_power
+from ._classic.oneway import approximate_power, power_bounds
+from ._classic.posthoc import posthoc_power
+from ._classic.ttest import ttest_power, ttest_sample_size
+from ._design import Design
+from ._report.noncentrality_plot import plot_noncentrality
+from ._report.power_plot import plot_power
+from ._report.summary import summary
 from ._retrospective.anova import add_power, anova_power
 from ._retrospective.details import power_details
 from ._retrospective.ftest import ftest_power
@@ -12,15 +21,27 @@ from ._warnings import PowerWarning
 __version__ = "0.1.0"
 
 __all__ = [
+    "Design",
     "PowerWarning",
     "add_power",
     "anova_power",
+    "approximate_power",
     "datasets",
     "effects",
+    "estimator_study",
     "followup",
+    "fpowtab",
     "ftest_power",
     "parameter_power",
+    "plot_noncentrality",
+    "plot_power",
+    "posthoc_power",
+    "power_bounds",
     "power_details",
     "retrodesign",
     "sensitivity",
+    "ss_power",
+    "summary",
+    "ttest_power",
+    "ttest_sample_size",
 ]

@@ -100,7 +100,7 @@ def flag(name: str, value: Any) -> bool:
 
 def ss_type(typ: Any) -> int:
     """1, 2 or 3, from any of the spellings that `anova_lm` takes. None is 3."""
-    spellings = {None: 3, 1: 1, 2: 2, 3: 3, "I": 1, "II": 2, "III": 3}
+    spellings: dict[Any, int] = {None: 3, 1: 1, 2: 2, 3: 3, "I": 1, "II": 2, "III": 3}
     message = f"typ must be 1, 2 or 3 (or 'I', 'II', 'III'); got {shown(typ)}"
     if isinstance(typ, bool) or not isinstance(typ, Real | str | None):
         raise TypeError(message)
@@ -121,6 +121,22 @@ def check_target(power: Array | float, alpha: Array | float) -> None:
         raise ValueError(
             f"power must be above alpha, which a test has with no effect at all; "
             f"got power {np.nanmin(power):g} and alpha {np.nanmax(alpha):g}"
+        )
+
+
+def check_error_df(nobs: Array, parameters: Array | float, what: str) -> None:
+    counts = np.broadcast_to(parameters, nobs.shape)
+    if (short := nobs < counts + 1).any():
+        raise ValueError(
+            f"nobs={nobs[short][0]:g} leaves no error df with {counts[short][0]:g} {what}; "
+            "nobs is the total size"
+        )
+
+
+def check_rank(rank: Array | float, df_num: Array) -> None:
+    if (df_num > rank).any():
+        raise ValueError(
+            f"rank, the number of parameters in the model, cannot be below df_num={df_num.max():g}"
         )
 
 

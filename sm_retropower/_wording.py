@@ -8,7 +8,8 @@ import numpy as np
 
 def shown(value: Any) -> str:
     """A value as the user would type it, cut short if it is long."""
-    text = repr(value.item() if isinstance(value, np.generic) else value)
+    value = value.item() if isinstance(value, np.generic) else value
+    text = f"{value:.12g}" if isinstance(value, float) else repr(value)
     return text if len(text) <= 80 else text[:77] + "..."
 
 
@@ -24,3 +25,11 @@ def joined(texts: list[str], most: int = 12) -> str:
 
 def cell_name(levels: Mapping[Any, Any]) -> str:
     return "(" + ", ".join(f"{name}={shown(level)}" for name, level in levels.items()) + ")"
+
+
+def unused_name(name: str, taken: Iterable[Any]) -> str:
+    """`name`, with underscores added until it differs from the user's own names."""
+    taken = set(taken)
+    while name in taken:
+        name += "_"
+    return name

@@ -1,5 +1,6 @@
 import warnings
 
+import numpy as np  # noqa: F401 (formulas are evaluated in this module)
 import pandas as pd
 import pytest
 import statsmodels.formula

@@ -59,3 +59,15 @@ def random_data(seed, levels=(3, 2, 2), least=2):
     data["w"] = rng.uniform(0.5, 3, size)
     data["y"] = rng.normal(size=len(cells))[rows] + 0.3 * data["x"] + rng.normal(size=size)
     return data
+
+
+def cells(**levels):
+    """A row for each combination of levels, the last factor changing fastest."""
+    index = pd.MultiIndex.from_product(list(levels.values()), names=list(levels))
+    return index.to_frame(index=False)
+
+
+def assert_simulation_agrees(table, reps=10_000):
+    """Within four standard errors, which the few hundred seeded comparisons here can afford."""
+    margin = 4 * np.sqrt(table["power"] * (1 - table["power"]) / reps) + 2 / reps
+    assert ((table["power_sim"] - table["power"]).abs() <= margin).all(), table

@@ -44,7 +44,7 @@ def f_critical(alpha: ArrayLike, df_num: ArrayLike, df_denom: ArrayLike) -> Arra
         pairs, spread = np.unique(u + 1j * v, return_inverse=True)
         alpha, u, v = alpha[: pairs.size], pairs.real, pairs.imag
     critical = np.empty(u.shape)
-    large = v > 1e4 * (u - 2 * np.log(alpha))
+    large = v > 1e4 * (u - 2 * np.log(np.maximum(alpha, 1e-300)))
     for rows, method in ((large, large_df_critical), (~large, _critical_from_beta)):
         if rows.any():
             critical[rows] = method(alpha[rows], u[rows], v[rows])
@@ -127,7 +127,7 @@ def _power_law_sf(f: Array, u: Array, v: Array, nc: Array) -> Array:
 def f_cdf(f: ArrayLike, df_num: ArrayLike, df_denom: ArrayLike, nc: ArrayLike) -> Array:
     """P(F(u, v, λ) ≤ f), with the leading digits of a small probability kept."""
     shape, (f, u, v, nc) = flatten(f, df_num, df_denom, nc)
-    lower = 1 - f_sf(f, u, v, nc)
+    lower: Array = 1 - f_sf(f, u, v, nc)
     small = (lower < 1e-6) & (nc > _NEGLIGIBLE_NC) & (nc < LARGE_NC)
     # ncfdtr has scattered NaN where the probability underflows.
     f, u, v, nc = f[small], u[small], v[small], nc[small]
@@ -157,7 +157,7 @@ def t_sf(t: ArrayLike, df: ArrayLike, shift: ArrayLike = 0.0) -> Array:
     mixed &= ~large
     tail[large] = large_df_t_sf(t[large], v[large], shift[large])
     tail[mixed] = stats.nct.sf(t[mixed], v[mixed], shift[mixed])
-    return np.clip(np.where(negative, 1 - tail, tail), 0, 1).reshape(shape)
+    return np.asarray(np.clip(np.where(negative, 1 - tail, tail), 0, 1)).reshape(shape)
 
 
 def chi2_quantile_ratio(quantile: ArrayLike, df: ArrayLike) -> Array:

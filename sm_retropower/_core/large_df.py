@@ -36,7 +36,7 @@ def large_df_critical(alpha: Array, u: Array, v: Array) -> Array:
     """The upper `alpha` point of F(u, v): its χ² limit and two terms of the series in 1/v."""
     x = special.chdtri(u, alpha)
     first = (x - u + 2) / 2
-    second = (4 * x**2 - 11 * (u - 2) * x + (u - 2) * (7 * u - 10)) / 24
+    second = (x * (4 * x - 11 * (u - 2)) + (u - 2) * (7 * u - 10)) / 24
     return np.asarray(x / u * (1 + first / v + second / v**2))
 
 

@@ -11,7 +11,7 @@ from .roots import increasing_root
 def adjusted_nc(nc: ArrayLike, df_num: ArrayLike, df_denom: ArrayLike) -> Array:
     """The unbiased estimate λ·(v − 2)/v − u, floored at 0."""
     shrink = np.maximum(1 - 2 / np.asarray(df_denom, dtype=float), 0)
-    return np.asarray(np.maximum(shrink * nc - df_num, 0.0))
+    return np.asarray(np.maximum(shrink * np.where(shrink > 0, nc, np.sign(nc)) - df_num, 0.0))
 
 
 def nc_at_tail(

@@ -106,7 +106,7 @@ class LeastSignificantNumber:
             pvalue = f_pvalue(self.f[rows] * (size / nobs), self.u[rows], v)
         # The sign comes from p itself: probit could round a p just above α to a tie.
         gap = np.abs(self.z_alpha[rows] - probit(pvalue))
-        return np.where(pvalue <= self.alpha[rows], gap, -gap - 1e-300)
+        return np.asarray(np.where(pvalue <= self.alpha[rows], gap, -gap - 1e-300))
 
     def whole(self) -> Array:
         return smallest_size(self.excess, self.lowest, self._guess())
@@ -123,4 +123,4 @@ class LeastSignificantNumber:
             # Taking two thirds of the bend off v supplies most of the next term.
             shift = self.nobs + (bend / 1.5 - self.v) / self.step
             root = np.hypot(base - shift, 2 * np.sqrt(base * bend / self.step))
-            return np.where(np.isinf(self.v + base), base, (base + shift + root) / 2)
+            return np.asarray(np.where(np.isinf(self.v + base), base, (base + shift + root) / 2))

@@ -9,7 +9,7 @@ from .span import TOLERANCE
 
 
 class Occupancy:
-    """Boolean arrays with an axis for every factor; it has length 1 where a factor plays no part."""
+    """Boolean arrays with an axis for every factor, of length 1 if the factor plays no part."""
 
     def __init__(self, model: LinearModel):
         self.layout, self._model = model.layout, model
@@ -50,7 +50,7 @@ class Occupancy:
         return possible
 
     def empty_cells(self) -> list[str]:
-        """The names of the cells that could hold data, and that a term needs, but that have none."""
+        """The names of the cells that a term needs and that could hold data, but have none."""
         if not self._model.span.aliased.size:
             return []
         crossed = dict.fromkeys(term.factors for term in self.layout.terms if len(term.factors) > 1)

@@ -31,7 +31,7 @@ def orthonormal(columns: Array) -> Array:
 
 
 class Span:
-    """A pivoted QR factorization: `kept` columns are independent, `aliased` ones follow from them."""
+    """A pivoted QR: the `kept` columns are independent, and the `aliased` ones follow from them."""
 
     def __init__(self, columns: Array):
         self.columns = columns

@@ -63,7 +63,7 @@ def _row(row: Any, factor: Factor, observed: Array) -> Array:
         )
     weights = np.zeros(len(factor.levels))
     if keyed:
-        np.add.at(weights, [_position(level, factor) for level, _ in row.items()], values)
+        np.add.at(weights, [level_position(level, factor) for level, _ in row.items()], values)
     elif len(values) == observed.sum():
         weights[observed] = values
     elif len(values) == len(weights):
@@ -76,7 +76,7 @@ def _row(row: Any, factor: Factor, observed: Array) -> Array:
     return weights
 
 
-def _position(level: Any, factor: Factor) -> int:
+def level_position(level: Any, factor: Factor) -> int:
     for candidates, wanted in ((factor.levels, level), (map(_typed, factor.levels), _typed(level))):
         if len(found := [i for i, known in enumerate(candidates) if known == wanted]) == 1:
             return found[0]

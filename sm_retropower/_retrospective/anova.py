@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .. import _checks as checks
+from .._core.arrays import Array
 from .._sources.audit import audit_table
 from .._sources.dispatch import read_source, read_table, require_fit
 from .._sources.record import Effects, term_table
@@ -57,15 +58,22 @@ def anova_power(
     [0.4768, 0.3532, 58.0]
     """
     alpha, conf_level = checks.levels(alpha, conf_level)
-    return power_table(read_source(source, typ=typ, contrasts=contrasts), alpha, conf_level)
+    effects = read_source(source, typ=typ, contrasts=contrasts)
+    table = anova_layout(effects, observed_columns(effects, alpha, conf_level))
+    table.attrs[NOTED_NOBS] = dict(
+        zip(effects.df_denom.tolist(), effects.nobs.tolist(), strict=True)
+    )
+    return table
 
 
-def power_table(effects: Effects, alpha: float, conf_level: float) -> pd.DataFrame:
+def anova_layout(effects: Effects, extra: dict[str, Array]) -> pd.DataFrame:
+    """anova_lm's columns and then `extra`, with a Residual row below each response's tests."""
     columns = {"sum_sq": effects.sum_sq, "df": effects.df_num, "F": effects.F}
-    columns |= {"PR(>F)": effects.pvalue, **observed_columns(effects, alpha, conf_level)}
+    columns |= {"PR(>F)": effects.pvalue, **extra}
     values = np.array(list(columns.values())).T
     owners = effects.responses or [None] * len(values)
-    rows, terms, responses = [], [], []
+    rows, terms = [], []
+    responses: list[Any] = []
     for response, group in itertools.groupby(range(len(values)), owners.__getitem__):
         at = list(group)
         rows += [values[i] for i in at]
@@ -76,13 +84,8 @@ def power_table(effects: Effects, alpha: float, conf_level: float) -> pd.DataFra
             rows.append([mse[0] * df[0], df[0]] + [np.nan] * (len(columns) - 2))
             terms.append("Residual")
         responses += [response] * (len(terms) - len(responses))
-    table = term_table(
-        terms, effects.responses and responses, dict(zip(columns, np.array(rows).T, strict=True))
-    )
-    table.attrs[NOTED_NOBS] = dict(
-        zip(effects.df_denom.tolist(), effects.nobs.tolist(), strict=True)
-    )
-    return table
+    filled = dict(zip(columns, np.array(rows).T, strict=True))
+    return term_table(terms, effects.responses and responses, filled)
 
 
 def add_power(

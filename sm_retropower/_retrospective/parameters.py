@@ -100,7 +100,8 @@ def retrodesign(
     Examples
     --------
     >>> fit = smf.ols("breaks ~ wool + tension", rp.datasets.warpbreaks()).fit()
-    >>> rp.retrodesign(fit, {"wool[T.B]": 3}).loc["wool[T.B]", ["power", "type_m"]].round(2).tolist()
+    >>> table = rp.retrodesign(fit, {"wool[T.B]": 3})
+    >>> table.loc["wool[T.B]", ["power", "type_m"]].round(2).tolist()
     [0.15, 2.59]
     """
     alpha, conf_level = checks.levels(alpha, conf_level)

@@ -36,7 +36,7 @@ def statsmodels_class(value: Any) -> str | None:
 
 @dataclass(frozen=True)
 class FitData:
-    """A fit's rows. `x` and `y` are whitened once multiplied by `root_weights`, if there are any."""
+    """A fit's rows. `x` and `y` are whitened once multiplied by any `root_weights`."""
 
     kind: str
     x: Array
@@ -214,5 +214,5 @@ def _check_coefficients(results: Any, data: FitData, model: LinearModel) -> None
     elif fit_rank > rank:
         warn(
             f"the fit's df_resid allows for {fit_rank:g} parameters, but its matrix has rank "
-            f"{rank}, which is used here. For absorbed effects, edit df_denom and mse in effects(fit)"
+            f"{rank}, which is used here. For absorbed effects, edit the table of effects(fit)"
         )

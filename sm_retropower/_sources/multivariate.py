@@ -22,7 +22,7 @@ def repeated_effects(table: pd.DataFrame, nobs: Any) -> tuple[Effects, Array]:
             "this is not an AnovaRM table, in which Den DF is Num DF × (subjects − 1). "
             "For a MANOVA pass the result of mv_test() itself; for other tests use ftest_power"
         )
-    if nobs is not None and (checks.number("nobs", nobs, checks.COUNT) != subjects).any():
+    if nobs is not None and (subjects != checks.number("nobs", nobs, checks.COUNT)).any():
         raise ValueError(
             f"nobs={nobs} contradicts the table's df, which show {subjects[0]:g} subjects"
         )

@@ -31,7 +31,7 @@ def is_outstat(table: pd.DataFrame) -> bool:
 
 
 def outstat_effects(table: pd.DataFrame, typ: Any, nobs: Any) -> tuple[Effects, Array]:
-    # After a MANOVA statement there is also a column for each response, which may be named DF or SS.
+    # After a MANOVA statement each response has a column too, which may be named DF or SS.
     table = table.rename(columns=lambda name: _text(name).upper())
     table = table.loc[:, ~table.columns.duplicated()]
     if missing := [name for name in _COLUMNS if name not in table.columns]:

@@ -45,7 +45,8 @@ def term_table(
     if responses is not None:
         outer = pd.Index(responses, name="response", tupleize_cols=False)
         # Levels in order of appearance keep the index sorted, so .loc gives no pandas warning.
-        codes, levels = zip(outer.factorize(), index.factorize(), strict=True)
+        pairs: Any = outer.factorize(), index.factorize()
+        codes, levels = zip(*pairs, strict=True)
         index = pd.MultiIndex(levels=levels, codes=codes, names=["response", "term"])
     return pd.DataFrame(np.array(list(columns.values())).T, index=index, columns=list(columns))
 

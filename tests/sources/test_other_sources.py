@@ -57,7 +57,7 @@ def test_outstat_with_one_response_and_add_power(outstat):
 def test_bad_outstat(outstat):
     with pytest.raises(ValueError, match="no SS2 rows; it has 'SS3', 'SS1'"):
         rp.effects(outstat, typ=2)
-    with pytest.raises(ValueError, match="2 ERROR rows.*BY groups"):
+    with pytest.raises(ValueError, match=r"2 ERROR rows.*BY groups"):
         rp.effects(pd.concat([outstat, outstat]))
     with pytest.raises(ValueError, match="lacks 'SS'"):
         rp.effects(outstat.drop(columns="SS"))

@@ -1,0 +1,83 @@
+"""Lenth's post hoc power: power as a function of the p-value."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks as checks
+from .._core.arrays import Array
+from .._core.distributions import f_critical, f_pvalue, t_critical
+from .._core.noncentrality import adjusted_nc, nc_at_tail
+from .._core.power import f_power, t_power
+
+
+def posthoc_power(
+    pvalue: ArrayLike,
+    *,
+    test: str = "F",
+    df_num: ArrayLike = 1,
+    df_denom: ArrayLike = np.inf,
+    alternative: str = "two-sided",
+    alpha: ArrayLike = 0.05,
+    estimator: str = "plugin",
+) -> Array | float:
+    """Observed power from the p-value and the df alone, which shows that it adds nothing to them.
+
+    Parameters
+    ----------
+    pvalue : float or array
+        The p-value of the test, for the same alternative.
+    test : {"F", "t", "random"}
+        A fixed-effects F test, a t test, or the right-tailed F test of a random effect.
+    df_num, df_denom : float or array
+        A t test's df are `df_denom`. Leaving that infinite gives the z and χ² tests.
+    alternative : {"two-sided", "larger", "smaller"}
+        For t tests.
+    alpha : float or array
+        The level of the test.
+    estimator : {"plugin", "adjusted", "median", "outcome"}
+        How λ is estimated: u·F, its unbiased form, or the median-unbiased one. The last two are for
+        F and two-sided t tests. "outcome" is 1 if the test was significant, and otherwise 0.
+
+    Returns
+    -------
+    float or array
+
+    References
+    ----------
+    Lenth (2007), "Post hoc power: tables and commentary", University of Iowa technical report 378.
+
+    Examples
+    --------
+    >>> round(rp.posthoc_power(0.225, test="t", df_denom=38), 4)
+    0.2251
+    """
+    checks.choice("test", test, ("F", "t", "random"))
+    checks.choice("estimator", estimator, ("plugin", "adjusted", "median", "outcome"))
+    one_sided = checks.choice("alternative", alternative, checks.ALTERNATIVES) != "two-sided"
+    batch = checks.Batch(
+        pvalue=(pvalue, checks.Rule("between 0 and 1", lambda x: (x >= 0) & (x <= 1))),
+        df_num=(df_num, checks.POSITIVE),
+        df_denom=(df_denom, checks.ERROR_DF),
+        alpha=(alpha, checks.PROBABILITY),
+    )
+    p, u, v, level = batch.values
+    if one_sided and test != "t":
+        checks.refuse(f"to test={test!r}; a one-sided test needs test='t'", alternative=alternative)
+    if test == "t" and (np.abs(u - 1) > 0).any():
+        checks.refuse("to a t test; give its df as df_denom", df_num=df_num)
+    if estimator in ("adjusted", "median") and (one_sided or test == "random"):
+        checks.refuse("to one-sided or random-effects tests; use 'plugin'", estimator=estimator)
+
+    if estimator == "outcome":
+        return batch.result(np.where(np.isnan(p + u + v + level), np.nan, p <= level))
+    if one_sided:
+        return batch.result(t_power(t_critical(p, v), v, level))
+    f = f_critical(p, u, v)
+    if test == "random":
+        with np.errstate(divide="ignore"):
+            return batch.result(f_pvalue(f_critical(level, u, v) / f, u, v))
+    if estimator == "median":
+        nc = nc_at_tail(f, u, v, 0.5, p)
+    else:
+        nc = u * f if estimator == "plugin" else adjusted_nc(u * f, u, v)
+    return batch.result(f_power(nc, u, v, level))

@@ -1,0 +1,130 @@
+"""Power and sample size of one- and two-sample t and z tests."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks as checks
+from .._core.arrays import Array
+from .._core.power import f_power, t_power
+from .._core.sample_size import size_for_power, size_guess
+from .._planning.allocation import whole_counts
+
+
+class _Test:
+    """The options that the two functions share."""
+
+    def __init__(self, groups: int, ratio: float, alternative: str, known_sigma: bool):
+        self.groups = checks.number(
+            "groups", groups, checks.Rule("1 or 2", lambda x: np.isin(x, (1, 2)))
+        )
+        self.ratio = checks.number("ratio", ratio, checks.POSITIVE)
+        self.alternative = checks.choice("alternative", alternative, checks.ALTERNATIVES)
+        self.known_sigma = checks.flag("known_sigma", known_sigma)
+        if self.groups == 1 and self.ratio != 1:
+            checks.refuse("to one sample; pass groups=2", ratio=ratio)
+        self.smallest = self.groups + (not self.known_sigma)
+
+    def shift_per_root_n(self, d: Array) -> Array:
+        """δ/√N, positive where the effect lies on a side that is tested."""
+        towards = {"two-sided": np.abs(d), "larger": d, "smaller": -d}[self.alternative]
+        return np.asarray(
+            towards * (np.sqrt(self.ratio) / (1 + self.ratio) if self.groups == 2 else 1)
+        )
+
+    def power(self, d: Array, nobs: Array, alpha: Array) -> Array:
+        shift = self.shift_per_root_n(d) * np.sqrt(nobs)
+        df = np.inf if self.known_sigma else nobs - self.groups
+        return (
+            f_power(shift**2, 1, df, alpha)
+            if self.alternative == "two-sided"
+            else t_power(shift, df, alpha)
+        )
+
+
+def ttest_power(
+    d: ArrayLike,
+    nobs: ArrayLike,
+    *,
+    groups: int = 1,
+    ratio: float = 1.0,
+    alpha: ArrayLike = 0.05,
+    alternative: str = "two-sided",
+    known_sigma: bool = False,
+) -> Array | float:
+    """The power of a t test, with δ = d·√N for one sample and d·√(n₁n₂/N) for two.
+
+    Parameters
+    ----------
+    d : float or array
+        The difference in means over σ, with its sign.
+    nobs : float or array
+        The total size, over both groups.
+    groups : {1, 2}
+        A paired test is one sample of differences.
+    ratio : float
+        n₂/n₁.
+    alpha : float or array
+        The level of the test.
+    alternative : {"two-sided", "larger", "smaller"}
+        The sign of `d` that is tested for.
+    known_sigma : bool
+        True gives the z test.
+
+    Returns
+    -------
+    float or array
+
+    Examples
+    --------
+    >>> round(rp.ttest_power(0.5, 100, groups=2), 5)
+    0.69689
+    """
+    test = _Test(groups, ratio, alternative, known_sigma)
+    enough = checks.Rule(
+        f"the total size, at least {test.smallest:g} for this test",
+        lambda x: np.isfinite(x) & (x >= test.smallest),
+    )
+    batch = checks.Batch(
+        d=(d, checks.FINITE), nobs=(nobs, enough), alpha=(alpha, checks.PROBABILITY)
+    )
+    return batch.result(test.power(*batch.values))
+
+
+def ttest_sample_size(
+    d: ArrayLike,
+    *,
+    power: ArrayLike = 0.8,
+    groups: int = 1,
+    ratio: float = 1.0,
+    alpha: ArrayLike = 0.05,
+    alternative: str = "two-sided",
+    known_sigma: bool = False,
+) -> Array | float:
+    """The smallest total size, with whole groups in exactly `ratio`, that reaches `power`.
+
+    The other arguments are those of `ttest_power`. The size is inf if `d` is 0, or lies on the
+    side that is not tested.
+
+    Examples
+    --------
+    >>> rp.ttest_sample_size(0.5, groups=2)
+    128.0
+    """
+    test = _Test(groups, ratio, alternative, known_sigma)
+    counts = whole_counts(np.array([1, test.ratio][: int(test.groups)]))
+    if counts is None:
+        raise ValueError(f"ratio must be a ratio of whole numbers, such as 2 or 3/2; got {ratio}")
+    batch = checks.Batch(
+        d=(d, checks.FINITE), power=(power, checks.PROBABILITY), alpha=(alpha, checks.PROBABILITY)
+    )
+    effect, target, level = batch.values
+    checks.check_target(target, level)
+    guess = size_guess(np.maximum(test.shift_per_root_n(effect), 0) ** 2, 1, target, level)
+    sizes = size_for_power(
+        lambda nobs, at: test.power(effect[at], nobs, level[at]),
+        target,
+        np.full(guess.shape, test.smallest),
+        guess,
+        int(counts.sum()),
+    )
+    return batch.result(sizes[1])

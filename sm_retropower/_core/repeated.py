@@ -1,0 +1,71 @@
+"""Within-subject tests: their statistics, and their power.
+
+A hypothesis has `a` between-subject and `b` within-subject df. H is its b×b matrix of sums of
+squares and products, E that of the error, on ν df, and Σ the covariance of the b contrasts.
+"""
+
+import numpy as np
+
+from .arrays import Array
+from .distributions import f_critical
+from .power import f_power
+
+WITHIN_TESTS = ("univariate", "greenhouse-geisser", "hotelling-lawley")
+
+
+def error_df(test: str, a: Array | int, b: Array | int, nu: Array | float) -> Array:
+    """The error df of the test's F, before any correction by ε. With b = 1 it is always ν."""
+    return np.asarray(np.minimum(a, b) * (nu - b - 1) + 2 if test == "hotelling-lawley" else b * nu)
+
+
+def least_nu(test: str, a: Array, b: Array) -> Array:
+    """The smallest ν with which the test can be run."""
+    return np.asarray(b + (np.minimum(a, b) > 1) if test == "hotelling-lawley" else 1 + 0 * b)
+
+
+def statistic(test: str, theta: Array, error: Array, nu: float) -> tuple[Array, Array, Array]:
+    """F and its two df, for a stack of a×b estimates (H = θ'θ) and error matrices."""
+    a, b = theta.shape[-2:]
+    u, v = np.asarray(float(a * b)), error_df(test, a, b, nu)
+    if test == "hotelling-lawley" and b > 1:
+        trace = (np.linalg.solve(error, theta.swapaxes(1, 2)) * theta.swapaxes(1, 2)).sum(
+            axis=(1, 2)
+        )
+        return v * trace / (min(a, b) * u), u, v
+    pooled = np.trace(error, axis1=1, axis2=2)
+    f = (theta**2).sum(axis=(1, 2)) / u / (pooled / v)
+    if test == "greenhouse-geisser" and b > 1:
+        epsilon = pooled**2 / (b * (error**2).sum(axis=(1, 2)))
+        return f, epsilon * u, epsilon * v
+    return f, u, v
+
+
+def greenhouse_geisser_power(
+    nc: Array, a: Array, b: Array, nu: Array, epsilon: Array, alignment: Array, alpha: Array
+) -> Array:
+    """Match the first two moments of tr H and of tr E to scaled χ² variables.
+
+    Muller and Barton use Box's ε for both. That ignores whether the effect lies along a noisy or
+    a quiet contrast, so the numerator here has its own ε, which depends on `alignment`,
+    tr(ΣH)/tr(H) over Σ's mean eigenvalue. `nc` is tr(H) over that mean eigenvalue.
+    """
+    expected = (nu * b * epsilon + 2) / (b * (nu + 1 + b * epsilon))
+    critical = f_critical(alpha, expected * a * b, expected * b * nu)
+    nc = np.minimum(nc, 1e200)
+    numerator = (a * b + 2 * nc) / (a * b / epsilon + 2 * alignment * nc)
+    return f_power(numerator * nc, numerator * a * b, epsilon * b * nu, alpha, critical)
+
+
+def hotelling_lawley_power(nc: Array, a: Array, b: Array, nu: Array, alpha: Array) -> Array:
+    """The trace is tested as in `statistic`; its distribution is McKeon's scaled F, with λ = `nc`.
+
+    That F has the trace's own mean and variance, which exists from ν = b + 4.
+    """
+    v = error_df("hotelling-lawley", a, b, nu)
+    critical_trace = f_critical(alpha, a * b, v) * np.minimum(a, b) * a * b / v
+    spare = np.maximum(nu - b - 3, 0)
+    matched = np.minimum(nu - b + 1, 4) + (a * b + 2) * spare * (
+        (spare + 3) / ((spare + b + 3) * (a + b + 1) - (a + 2 * b + b * b - 1))
+    )
+    scale = np.where(spare > 0, (spare + 2) / np.maximum(matched - 2, 1), 1) * matched / (a * b)
+    return f_power(nc, a * b, matched, alpha, critical_trace * scale)

@@ -1,0 +1,114 @@
+"""Repeated measures: groups of subjects, each measured once in every within-subject cell."""
+
+import itertools
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .. import _checks as checks
+from .._core.arrays import Array
+from .._hypotheses.span import Hypothesis, Span
+from .._sources.typed_means import Cells, group_codes
+from .._wording import cell_name, listed, shown
+
+
+class Split(NamedTuple):
+    """The hypothesis between'·Y·within = offset, for Y with a row for each group."""
+
+    between: Array
+    within: Array
+    offset: Array
+
+
+def within_names(within: Any, variables: list[str]) -> list[str]:
+    names = [within] if isinstance(within, str) else within
+    if not isinstance(names, list | tuple) or not all(isinstance(name, str) for name in names):
+        raise TypeError(f"within must be a factor's name or a list of names, not {shown(within)}")
+    if not names or len(set(names)) < len(names) or not set(names) <= set(variables):
+        raise ValueError(f"within must name factors from {listed(variables)}; got {shown(within)}")
+    return list(names)
+
+
+def arrange(cells: Cells, within: list[str]) -> tuple[Cells, int]:
+    """The cells group by group, and the number of within-subject cells in each."""
+    labels = cells.labels
+    between = labels.drop(columns=within)
+    groups, occasions = group_codes(between), group_codes(labels[within])
+    combinations = list(itertools.product(*(labels[name].unique() for name in within)))
+    if len(combinations) < 2:
+        raise ValueError(f"within={listed(within)} has one level only, so nothing is repeated")
+    for group in np.flatnonzero(np.bincount(groups) < len(combinations))[:1]:
+        present = set(labels.loc[groups == group, within].itertuples(index=False, name=None))
+        absent = next(cell for cell in combinations if cell not in present)
+        own = dict(between.iloc[int(np.argmax(groups == group))].items())
+        raise ValueError(
+            f"the within-subject cell {cell_name(own | dict(zip(within, absent, strict=True)))} is "
+            "missing: every subject is measured in every within-subject cell, so each needs a mean"
+        )
+    cells = cells.take(np.lexsort((occasions, groups)))
+    weights = cells.weights.reshape(-1, len(combinations))
+    for group, occasion in np.argwhere(~np.isclose(weights, weights[:, :1], 1e-12, 0))[:1]:
+        cell = dict(cells.labels.iloc[group * len(combinations) + occasion].items())
+        raise ValueError(
+            f"weights vary within a subject: the cell {cell_name(cell)} has "
+            f"{weights[group, occasion]:g}, but its group has {weights[group, 0]:g}. "
+            "Weights count subjects, so a group has one weight"
+        )
+    return cells, len(combinations)
+
+
+def correlation_matrix(corr: Any, occasions: pd.DataFrame) -> Array:
+    size = len(occasions)
+    if corr is None:
+        raise ValueError("within needs corr, the correlation between a subject's measurements")
+    if isinstance(corr, pd.DataFrame) and occasions.shape[1] == 1:
+        levels = list(occasions.iloc[:, 0])
+        if set(corr.index) == set(corr.columns) == set(levels):
+            corr = corr.loc[levels, levels]
+    matrix = checks.numbers(
+        "corr", corr, checks.Rule("between -1 and 1", lambda x: abs(x) <= 1 + 1e-9)
+    )
+    if not matrix.ndim:
+        matrix = np.where(np.eye(size), 1.0, matrix)
+    if matrix.shape != (size, size):
+        raise ValueError(
+            f"corr must be one number or a {size}×{size} matrix, with a row for each "
+            f"within-subject cell in order of first appearance; got shape {matrix.shape}"
+        )
+    for i, j in np.argwhere(np.abs(matrix - matrix.T) > 1e-9)[:1]:
+        raise ValueError(
+            f"corr is not symmetric: [{i}, {j}] is {matrix[i, j]:g}, "
+            f"but [{j}, {i}] is {matrix[j, i]:g}"
+        )
+    if not np.allclose(matrix.diagonal(), 1, 0, 1e-9):
+        raise ValueError("corr must have 1 on its diagonal; give correlations, and the SD as sigma")
+    if np.linalg.eigvalsh(matrix)[0] < 1e-10:
+        raise ValueError(
+            "corr is not positive definite, so no measurements can have these correlations. "
+            f"A common correlation must lie strictly between {-1 / (size - 1):.3g} and 1"
+        )
+    return matrix
+
+
+def group_space(basis: Array, occasions: int) -> Array:
+    """The functions of the group alone that make up some columns over groups × occasions."""
+    return basis if occasions == 1 else Span(basis.reshape(len(basis) // occasions, -1)).basis
+
+
+def split_hypothesis(name: str, hypothesis: Hypothesis, occasions: int) -> Split:
+    """Factorize a hypothesis over cells into its between- and within-subject parts."""
+    basis, groups = hypothesis.basis, len(hypothesis.basis) // occasions
+    offset = np.broadcast_to(hypothesis.offset, hypothesis.df)
+    if occasions == 1 or not hypothesis.df:
+        return Split(basis[:groups], np.eye(occasions, 1), offset[:, None])
+    by_occasion = basis.reshape(groups, occasions, -1).swapaxes(0, 1).reshape(occasions, -1)
+    between, within = group_space(basis, occasions), Span(by_occasion).basis
+    if between.shape[1] * within.shape[1] != hypothesis.df:
+        raise ValueError(
+            f"{name!r} mixes effects that have different error terms in a repeated-measures "
+            "design; cross the factors with *, and give contrasts as weights by factor"
+        )
+    if hypothesis.df == 1:
+        between = basis.reshape(groups, occasions) @ within  # keeps a contrast's sign
+    return Split(between, within, between.T @ (basis @ offset).reshape(groups, occasions) @ within)

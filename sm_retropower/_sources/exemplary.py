@@ -1,0 +1,172 @@
+"""The exemplary data set of a design: one row for each cell, with its mean as the response."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import patsy
+import statsmodels
+from statsmodels.regression.linear_model import WLS
+
+from .._core.arrays import Array
+from .._hypotheses.model import LinearModel
+from .._hypotheses.span import Hypothesis
+from .._hypotheses.sums_of_squares import (
+    term_hypotheses,
+    warn_if_cells_are_empty,
+    warn_if_untestable,
+)
+from .._hypotheses.weights import by_level, level_weights
+from .._warnings import warn
+from .._wording import listed
+from .design_formula import Formula, check_columns, quoted
+from .formulas import read_contrasts, spec_layout
+from .typed_means import Cells
+
+_MISFIT = 0.01
+
+
+@dataclass(frozen=True)
+class Exemplary:
+    formula: Formula
+    cells: Cells
+    counts: Array | None  # the smallest whole allocation, if the weights have one
+    model: LinearModel  # its rows are the cells, times the roots of their weights
+    names: list[str]
+
+    def misfit(self) -> Array:
+        """The share of each scenario's variation that the formula cannot follow."""
+        cells, missed = self.cells, self.model.residual_ss
+        spread = cells.weights @ (cells.means - np.average(cells.means, 0, cells.weights)) ** 2
+        return np.asarray(missed / np.maximum(spread, np.where(missed > 0, missed, 1e-300)))
+
+
+def read_exemplary(formula: Formula, cells: Cells, counts: Array | None) -> Exemplary:
+    """Build the model, and warn if it cannot follow the means."""
+    # Numerals stored as text and named bare in the formula may be labels, or a regressor.
+    unclear = [
+        name
+        for name in cells.were_text
+        if all(part.label == quoted(name) for part in formula.parts if name in part.columns)
+    ]
+
+    def with_factors(names: list[str]) -> Exemplary:
+        labels = cells.labels.astype(dict.fromkeys(names, "category"))
+        return _build(formula, cells._replace(labels=labels), counts)
+
+    regressors = [name for name in unclear if cells.labels[name].nunique() > 2]
+    found = with_factors([name for name in unclear if name not in regressors])
+    if regressors and found.misfit().max() > _MISFIT:
+        found = with_factors(unclear)
+    elif regressors:
+        warn(
+            f"{listed(regressors)} holds numbers as text, and is read as a numeric regressor. "
+            "For a factor write C() around it; to confirm the regressor, store it as numbers"
+        )
+    for scenario, share in zip(formula.scenarios, found.misfit(), strict=True):
+        if share > _MISFIT:
+            warn(
+                f"the formula misses {share:.1%} of the variation in the means of {scenario!r}, "
+                "and the power is that of the fitted means. Is C() missing around a numeric "
+                "factor, or an interaction left out?"
+            )
+    return found
+
+
+def _build(formula: Formula, cells: Cells, counts: Array | None) -> Exemplary:
+    matrix = _matrix(formula, cells.labels, counts)
+    info, root = matrix.design_info, np.sqrt(cells.weights)[:, None]
+    layout = spec_layout(info, info.column_names)
+    model = LinearModel(layout, np.asarray(matrix) * root, cells.means * root)
+    return Exemplary(formula, cells, counts, model, list(info.column_names))
+
+
+def _matrix(formula: Formula, labels: pd.DataFrame, counts: Array | None) -> Any:
+    # A lower bound on the width comes first, because patsy's own count is dear on a wide model.
+    sizes = {
+        part: labels[part.columns[0]].nunique() - 1
+        for part in formula.parts
+        if part.label.startswith((f"C({quoted(part.columns[0])})", f"C({quoted(part.columns[0])},"))
+        or (part.label == quoted(part.columns[0]) and labels[part.columns[0]].dtype.kind == "O")
+    }
+    check_columns(sum(math.prod(sizes.get(part, 1) for part in term) for term in formula.terms))
+    description, environment = formula.describe()
+    # Transforms such as center(x) learn from the data, so they must see the cells' sizes.
+    sample = labels
+    if counts is not None and counts.sum() <= 100_000:
+        sample = labels.iloc[np.repeat(np.arange(len(labels)), counts)]
+    try:
+        with np.errstate(all="ignore"):
+            info = patsy.incr_dbuilder(description, lambda: iter([sample]), environment, "raise")
+            check_columns(len(info.column_names))
+            if not formula.variables:
+                return patsy.DesignMatrix(np.ones((len(labels), 1)), info)
+            matrix = patsy.build_design_matrices([info], labels, NA_action="raise")[0]
+    except patsy.PatsyError as error:
+        raise ValueError(
+            f"the formula's {formula.right_side!r} cannot be evaluated on means: {error.message}"
+        ) from None
+    if not np.isfinite(matrix).all():
+        raise ValueError(f"the formula's {formula.right_side!r} is infinite in some cell")
+    return matrix
+
+
+def planned_hypotheses(source: Exemplary, typ: int, contrasts: Any) -> dict[str, Hypothesis]:
+    """The terms, then the contrasts."""
+    model, weights = source.model, source.cells.weights
+    hypotheses = term_hypotheses(model, typ)
+    warn_if_cells_are_empty(model, typ)
+    warn_if_untestable([name for name, hypothesis in hypotheses.items() if not hypothesis.df])
+    if contrasts is not None:
+        column_means = np.sqrt(weights) @ model.x / weights.sum()
+        found = read_contrasts(model, contrasts, source.names, column_means)
+        _warn_if_order_matters(source, contrasts)
+        hypotheses |= {name: contrast.hypothesis for name, contrast in found.items()}
+    if not hypotheses:
+        raise ValueError("there is no term to test; add a term to the formula, or pass contrasts=")
+    return hypotheses
+
+
+def _warn_if_order_matters(source: Exemplary, contrasts: Mapping[str, Any]) -> None:
+    """Text levels are sorted, as in a fit, but a user may have had the typed order in mind."""
+    labels = source.cells.labels
+    for factor in source.model.layout.factors:
+        if (
+            factor.name not in labels
+            or labels[factor.name].dtype != object
+            or "levels" in factor.label
+        ):
+            continue
+        typed = [factor.levels.index(level) for level in labels[factor.name].unique()]
+        for name, spec in contrasts.items():
+            given = (
+                spec.get(factor.name, spec.get(factor.label)) if isinstance(spec, Mapping) else None
+            )
+            if given is None or by_level(given) or by_level(next(iter(given))):
+                continue
+            weights = level_weights(given, factor, np.ones(len(typed), dtype=bool))
+            both = np.vstack([weights, weights[:, typed]])
+            if np.linalg.matrix_rank(both, 1e-9) > np.linalg.matrix_rank(weights, 1e-9):
+                warn(
+                    f"contrast {name!r} takes the levels of {factor.name!r} in sorted order, "
+                    f"{listed(factor.levels)}, not as typed. To set the order, make the column a "
+                    "Categorical, or give the weights by level"
+                )
+
+
+def exemplary_fit(source: Exemplary, scenario: int) -> Any:
+    """statsmodels' WLS fit, complete with its formula, whichever engine is the global default."""
+    cells, name = source.cells, source.formula.scenarios[scenario]
+    matrix = _matrix(source.formula, cells.labels, source.counts)
+    response = pd.Series(cells.means[:, scenario], name=name, copy=True)
+    exog = pd.DataFrame(np.asarray(matrix), columns=source.names)
+    model = WLS(response, exog, weights=cells.weights.copy())
+    model.formula = model.data.formula = f"{quoted(name)} ~ {source.formula.right_side}"
+    model.data.frame = pd.concat([cells.labels, response], axis=1)
+    # statsmodels 0.15 renamed the attribute that holds the terms.
+    old = statsmodels.__version__.startswith("0.14")
+    setattr(model.data, "design_info" if old else "model_spec", matrix.design_info)
+    return model.fit()

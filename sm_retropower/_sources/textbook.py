@@ -1,0 +1,77 @@
+"""Means typed as a textbook table: the index and the columns are the factors."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._wording import shown, unused_name
+from .design_formula import quoted
+from .typed_means import tidy
+
+
+def read_textbook(table: Any, weights: Any) -> tuple[str, pd.DataFrame, str | None]:
+    """A full factorial formula, the means with a row for each cell, and the weights' column."""
+    if not isinstance(table, pd.DataFrame | pd.Series):
+        raise TypeError(f"table must be a DataFrame or a Series, not {type(table).__name__}")
+    labels = _labels(table)
+    values = table.to_numpy(dtype=object).reshape(len(table), -1 if table.size else 0)
+    filled = np.array([tidy(x) is not None for x in values.ravel()], bool).reshape(values.shape)
+    # A blank row or column of a spreadsheet has neither values nor a label.
+    unlabelled = labels.isna() | labels.apply(lambda c: c.astype(str).str.match(r"Unnamed: \d"))
+    kept = (filled.any(axis=1, keepdims=True) & filled.any(axis=0)).ravel() | ~unlabelled.any(
+        axis=1
+    ).to_numpy()
+    means = pd.DataFrame({name: _factor(labels[name][kept]) for name in labels})
+    factors = list(means.columns)
+    scenario = unused_name("mean", factors)
+    means[scenario] = values.ravel()[kept]
+    column = None
+    if weights is not None:
+        column = unused_name("weight", factors)
+        means[column] = _aligned(weights, table).ravel()[kept]
+    return f"{scenario} ~ {' * '.join(map(quoted, factors))}", means, column
+
+
+def _labels(table: "pd.DataFrame | pd.Series[Any]") -> pd.DataFrame:
+    """Each cell's labels, row by row. A lone row or column, such as "mean", is no factor."""
+    shape, found = (len(table), table.size // max(len(table), 1)), []
+    for default, index, cells in zip(
+        ("row", "column"), table.axes, np.indices(shape), strict=False
+    ):
+        if len(index) > 1:
+            for level, name in enumerate(index.names):
+                name = tidy(name) if name is not None else None
+                fallback = f"{default}{level + 1}" if index.nlevels > 1 else default
+                values = [tidy(label) for label in index.get_level_values(level)]
+                found.append(
+                    (
+                        fallback if name is None else str(name),
+                        np.array(values, object)[cells.ravel()],
+                    )
+                )
+    if not found:
+        raise ValueError("the table needs at least two rows or two columns")
+    if len(dict(found)) < len(found):
+        raise ValueError("the table's index and columns must have different names")
+    return pd.DataFrame(dict(found), dtype=object)
+
+
+def _factor(labels: "pd.Series[Any]") -> "pd.Categorical":
+    """Levels in the order typed."""
+    levels = [level for level in dict.fromkeys(labels) if level is not None]
+    return pd.Categorical(labels, pd.Index(levels, tupleize_cols=False))
+
+
+def _aligned(weights: Any, table: Any) -> Any:
+    if isinstance(weights, type(table)) and not all(map(pd.Index.equals, weights.axes, table.axes)):
+        if [set(axis) for axis in weights.axes] != [set(axis) for axis in table.axes]:
+            raise ValueError("weights must have the same row and column labels as the table")
+        weights = weights.reindex_like(table)
+    array = np.asarray(weights, dtype=object)
+    if array.shape != table.shape:
+        raise ValueError(
+            f"weights must be a table of cell sizes with the shape {table.shape}; "
+            f"got {shown(weights)}"
+        )
+    return array

@@ -1,0 +1,175 @@
+"""Hypothesized means as people type them, made into one clean row for each cell."""
+
+import re
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._core.arrays import Array
+from .._wording import cell_name, listed, shown
+
+_NUMERAL = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+_WITH_COMMA = re.compile(r"[-+]?[\d.]*\d,\d[\d.,]*")
+
+
+class Cells(NamedTuple):
+    labels: pd.DataFrame  # a column for each variable of the formula
+    means: Array  # a column for each scenario
+    weights: Array
+    were_text: list[str]  # the variables whose numbers were typed as text
+
+    def take(self, rows: Array) -> "Cells":
+        labels = self.labels.iloc[rows].reset_index(drop=True)
+        return Cells(labels, self.means[rows], self.weights[rows], self.were_text)
+
+
+def tidy(value: Any) -> Any:
+    """A value without stray spaces; None if it is blank."""
+    if isinstance(value, str):
+        return " ".join(value.replace("\ufeff", "").split()) or None
+    if np.ndim(value) == 0 and pd.isna(value):
+        return None
+    return value.item() if isinstance(value, np.number | np.bool_) else value
+
+
+def as_frame(means: Any) -> pd.DataFrame:
+    """The means with trimmed column names, and any named index levels as columns."""
+    if isinstance(means, Mapping):
+        means = pd.DataFrame(dict(means))
+    if not isinstance(means, pd.DataFrame):
+        raise TypeError(
+            f"means must be a DataFrame with a row for each cell, not {type(means).__name__}; "
+            "for a two-way table or a Series, use Design.from_table"
+        )
+    named = [name for name in means.index.names if name is not None and name not in means.columns]
+    frame: pd.DataFrame = means.reset_index(named) if named else means
+    return frame.set_axis([str(name).strip().lstrip("\ufeff") for name in frame.columns], axis=1)
+
+
+def read_cells(
+    frame: pd.DataFrame, variables: list[str], scenarios: list[str], weights: Any
+) -> Cells:
+    if weights is not None and not isinstance(weights, str):
+        raise TypeError(f"weights must be the name of a column of means, not {shown(weights)}")
+    if weights is not None and weights not in frame.columns:
+        raise ValueError(
+            f"weights={weights!r} is not a column; the columns are {listed(frame.columns)}"
+        )
+    names = [*variables, *scenarios, *([weights] if weights else [])]
+    for name in names:
+        if names.count(name) > 1 or list(frame.columns).count(name) > 1:
+            raise ValueError(f"the column {name!r} appears twice, or in two roles; rename one")
+    typed = [[tidy(value) for value in frame[name].astype(object)] for name in names]
+    kept = [i for i in range(len(frame)) if any(column[i] is not None for column in typed)]
+    columns = {name: [column[i] for i in kept] for name, column in zip(names, typed, strict=True)}
+
+    def where(i: int) -> str:
+        cell = cell_name({name: columns[name][i] for name in variables})
+        return f"the cell {cell} in row {shown(frame.index[kept[i]])}"
+
+    sizes = np.ones(len(kept))
+    if weights:
+        sizes = np.array([_number(x, weights, where, i) for i, x in enumerate(columns[weights])])
+        if (sizes < 0).any():
+            i = int(np.argmax(sizes < 0))
+            raise ValueError(
+                f"{where(i)} has the negative weight {sizes[i]:g}; weights are cell sizes"
+            )
+    # A cell of weight 0 is not part of the design.
+    kept = [row for row, size in zip(kept, sizes, strict=True) if size]
+    columns = {
+        name: [x for x, size in zip(values, sizes, strict=True) if size]
+        for name, values in columns.items()
+    }
+    if not kept:
+        raise ValueError("means has no cell with a weight above 0")
+    means = [
+        [_number(x, name, where, i) for i, x in enumerate(columns[name])] for name in scenarios
+    ]
+    labels = pd.DataFrame(
+        {name: _labels(columns[name], frame[name], name, where) for name in variables},
+        index=range(len(kept)),
+    )
+    were_text = [
+        name
+        for name in variables
+        if labels[name].dtype.kind in "if" and any(isinstance(x, str) for x in columns[name])
+    ]
+    return _merged(Cells(labels, np.array(means).T, sizes[sizes > 0], were_text), scenarios, where)
+
+
+def numeral(text: str) -> float | None:
+    text = text.replace("\N{MINUS SIGN}", "-")
+    return float(text) if _NUMERAL.fullmatch(text) else None
+
+
+def _number(value: Any, column: str, where: Any, row: int) -> float:
+    if value is None:
+        raise ValueError(f"{where(row)} has no value for {column!r}; fill it in, or drop the cell")
+    number: Any = numeral(value) if isinstance(value, str) else value
+    if (
+        isinstance(number, bool)
+        or not hasattr(number, "__float__")
+        or not np.isfinite(float(number))
+    ):
+        comma = isinstance(value, str) and _WITH_COMMA.fullmatch(value)
+        raise ValueError(
+            f"{where(row)} has {shown(value)} for {column!r}, which is not a finite number"
+            + ("; write a decimal point, and no comma" if comma else "")
+        )
+    return float(number)
+
+
+def _labels(values: list[Any], original: "pd.Series[Any]", name: str, where: Any) -> Any:
+    if None in values:
+        raise ValueError(f"{where(values.index(None))} has no label for {name!r}; fill it in")
+    if isinstance(original.dtype, pd.CategoricalDtype):
+        used = set(values)
+        levels = dict.fromkeys(tidy(level) for level in original.cat.categories)
+        return pd.Categorical(values, [level for level in levels if level in used])
+    if all(isinstance(x, bool) for x in values):
+        return np.array(values)
+    if all(_is_numeric(x) for x in values):
+        numbers = np.array([_number(x, name, where, i) for i, x in enumerate(values)])
+        whole = (numbers == np.floor(numbers)).all() and np.abs(numbers).max() < 2**31
+        return numbers.astype(int) if whole else numbers
+    if not any(isinstance(x, str) for x in values):
+        return pd.Categorical(values)
+    spellings: dict[str, str] = {}
+    for i, text in enumerate(map(str, values)):
+        if (first := spellings.setdefault(text.casefold(), text)) != text:
+            raise ValueError(
+                f"{where(i)} has the label {text!r}, which differs from {first!r} only in case. "
+                f"Spell them alike or, if they are different levels, make {name!r} a Categorical"
+            )
+    return pd.Series(map(str, values), dtype=object)
+
+
+def _is_numeric(value: Any) -> bool:
+    if isinstance(value, str):
+        return numeral(value) is not None or bool(_WITH_COMMA.fullmatch(value))
+    return isinstance(value, Real) or hasattr(value, "as_integer_ratio")
+
+
+def group_codes(labels: pd.DataFrame) -> Array:
+    """A number for each row's combination of labels, counted in order of first appearance."""
+    seen: dict[tuple[Any, ...], int] = {}
+    rows = labels.itertuples(index=False, name=None) if labels.shape[1] else [()] * len(labels)
+    return np.array([seen.setdefault(row, len(seen)) for row in rows])
+
+
+def _merged(cells: Cells, scenarios: list[str], where: Any) -> Cells:
+    """Rows for the same cell add their weights."""
+    codes = group_codes(cells.labels)
+    first = np.unique(codes, return_index=True)[1]
+    earlier = cells.means[first][codes]
+    for row, scenario in np.argwhere(~np.isclose(cells.means, earlier, rtol=1e-12, atol=0))[:1]:
+        raise ValueError(
+            f"{where(row)} is listed again with another {scenarios[scenario]!r}: "
+            f"{cells.means[row, scenario]:g} after {earlier[row, scenario]:g}. Give each cell one "
+            "mean, or add the factor that tells these rows apart to the formula"
+        )
+    return cells.take(first)._replace(weights=np.bincount(codes, cells.weights))

@@ -1,0 +1,143 @@
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from pandas.testing import assert_frame_equal
+from scipy import stats
+
+import sm_retropower as rp
+from sm_retropower._planning.simulation import Analysis
+from tests.support import assert_simulation_agrees, cells, reference, scipy_power
+
+R = reference("repeated_measures.json")
+TESTS = ["univariate", "greenhouse-geisser", "hotelling-lawley"]
+
+
+def decaying(size, rho=0.7):
+    return rho ** np.abs(np.subtract.outer(range(size), range(size)))
+
+
+def mixed(groups=3, seed=0, **options):
+    means = cells(g=["a", "b", "c"][:groups], t=["t1", "t2", "t3", "t4"])
+    means["m"] = np.random.default_rng(seed).normal(0, 0.35, len(means))
+    means["n"] = np.repeat([1, 2, 1][:groups], 4)
+    return rp.Design("m ~ g * t", means, **{"weights": "n", "within": "t", "corr": 0.5, **options})
+
+
+@pytest.mark.parametrize("typ", [2, 3])
+@pytest.mark.parametrize("test", TESTS)
+def test_the_simulated_statistics_are_those_of_afex_and_car(test, typ):
+    means = cells(group=["g1", "g2", "g3"], p=["p1", "p2", "p3", "p4"], q=["q1", "q2"])
+    means = means.assign(m=0, n=np.repeat([5, 8, 6], 8))
+    options = {"weights": "n", "typ": typ, "within": ["p", "q"], "corr": 0.3, "within_test": test}
+    plan = rp.Design("m ~ group * p * q", means, **options)._plan
+    found = Analysis(plan, 1, np.random.default_rng(0)).statistics(np.array(R["y"])[None, None])
+    expected = R["types"][str(typ)][test]
+    assert {row["term"] for row in expected} == set(found)
+    for row in expected:
+        ours = [value.item() for value in found[row["term"]]]
+        assert_allclose(ours, [row["F"], row["df_num"], row["df_denom"]], rtol=1e-9)
+
+
+@pytest.mark.parametrize("typ", [1, 2, 3])
+def test_exact_cases_agree_with_simulation(typ):
+    contrasts = {
+        "trend": {"t": "linear"},
+        "last": {"g": {"a": 1, "b": -1}, "t": {"t4": 1}},
+        "in b": {"g": {"b": 1}, "t": [[1, -1, 0, 0], [0, 1, -1, 0]]},
+        "coefficient": "t[T.t2] = 0.3",
+    }
+    options = {"typ": typ, "seed": typ, "contrasts": contrasts}
+    assert_simulation_agrees(mixed(**options).simulate(16, 1, rng=typ))
+    hotelling = mixed(2, corr=decaying(4), within_test="hotelling-lawley", **options)
+    assert_simulation_agrees(hotelling.simulate(12, 1, rng=typ))
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("test", TESTS[1:])
+def test_approximations_are_within_03_at_20_subjects(test, seed):
+    table = mixed(seed=seed, corr=decaying(4), within_test=test).simulate(
+        20, 1.2, reps=40_000, rng=0
+    )
+    assert_allclose(table["power"], table["power_sim"], atol=0.03, rtol=0)
+
+
+@pytest.mark.parametrize("test", TESTS)
+def test_two_levels_give_the_paired_t_test(test):
+    means = {"t": ["pre", "post"], "m": [10, 11]}
+    options = {"within": "t", "corr": 0.6, "within_test": test}
+    design = rp.Design("m ~ t", means, contrasts={"gain": {"t": {"post": 1, "pre": -1}}}, **options)
+    shift = np.sqrt(15) / (2 * np.sqrt(2 * 0.4))
+    assert_allclose(design.power(15, 2)["power"], scipy_power(shift**2, 1, 14))
+    one_sided = design.power(15, 2, alternative="smaller")["power"]
+    assert_allclose(one_sided, stats.nct.sf(stats.t.isf(0.05, 14), 14, [shift, -shift]))
+    assert design.cell_sizes(15).to_dict("list") == {"count": [15]}
+
+
+def test_each_test_has_its_own_error_df():
+    contrasts = {"trend": {"t": "linear"}}
+    assert mixed(contrasts=contrasts).power(20, 1)["df_denom"].tolist() == [17, 51, 51, 17]
+    hotelling = mixed(contrasts=contrasts, within_test="hotelling-lawley")
+    assert hotelling.power(20, 1)["df_denom"].tolist() == [17, 15, 28, 17]
+    with pytest.raises(ValueError, match="at least 7"):
+        hotelling.power(6, 1, whole_cells=False)
+    assert mixed().cell_sizes(20).to_dict("list") == {"g": ["a", "b", "c"], "count": [5, 10, 5]}
+
+
+@pytest.mark.parametrize("test", TESTS)
+@pytest.mark.parametrize("sigma", [0.2, 1, 30])
+def test_sample_size_and_detectable_invert_power(test, sigma):
+    design = mixed(corr=0.5 if test == "univariate" else decaying(4), within_test=test)
+    for i, row in design.sample_size(sigma).iterrows():
+        assert design.power(row.nobs, sigma).power[i] >= 0.8
+        assert row.nobs == 8 or design.power(row.nobs - 4, sigma).power[i] < 0.8
+    for i, row in design.detectable(24, sigma).iterrows():
+        assert design.power(24, sigma / row.scale).power[i] == pytest.approx(0.8)
+
+
+def test_corr_follows_first_appearance_or_its_labels():
+    means = cells(t=["late", "early", "mid"], g=["a", "b"]).assign(m=[3, 1, 0, 0, 1, 0.5])
+    corr = pd.DataFrame(decaying(3), ["early", "mid", "late"], ["early", "mid", "late"])
+    contrasts = {"c": {"t": {"late": 1, "early": -1}}}
+
+    def power(matrix):
+        options = {"within": "t", "corr": matrix, "within_test": "hotelling-lawley"}
+        return rp.Design("m ~ g * t", means, contrasts=contrasts, **options).power(10, 2)
+
+    assert power(corr)["nc"].iloc[-1] == pytest.approx(10 * 2**2 / (2 * 4 * (1 - 0.49)))
+    assert_frame_equal(power(corr), power(corr.to_numpy()[[2, 0, 1]][:, [2, 0, 1]]))
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"corr": np.eye(3)}, "4×4 matrix"),
+        ({"corr": np.triu(decaying(4))}, "not symmetric"),
+        ({"corr": -0.4}, "not positive definite.*-0.333"),
+        ({"corr": 1}, "not positive definite"),
+        ({"corr": decaying(4) / 2}, "diagonal"),
+        ({"corr": 1.5}, "between -1 and 1"),
+        ({"corr": None}, "within needs corr"),
+        ({"within": None}, "corr=0.5 does not apply"),
+        ({"within": None, "corr": None, "within_test": TESTS[1]}, "within_test=.* does not apply"),
+        ({"within": "time"}, "from 'g', 't'"),
+        ({"within_test": "huynh-feldt"}, "must be one of"),
+        ({"blocks": True}, "blocks=True does not apply"),
+        ({"covariates": 1}, "covariates=1 does not apply"),
+        ({"contrasts": {"c": "g[T.b] = 0, t[T.t2] = 0"}}, "different error terms"),
+    ],
+)
+def test_bad_options(options, message):
+    with pytest.raises(ValueError, match=message):
+        mixed(**options)
+
+
+def test_bad_means():
+    means = cells(g=["a", "b"], t=[1, 2, 3]).assign(m=0, n=[1, 1, 1, 2, 2, 3])
+    options = {"within": "t", "corr": 0.5}
+    with pytest.raises(ValueError, match=r"cell \(g='b', t=2\) is missing"):
+        rp.Design("m ~ g * C(t)", means.drop(4), **options)
+    with pytest.raises(ValueError, match=r"vary within a subject: the cell \(g='b', t=3\)"):
+        rp.Design("m ~ g * C(t)", means, weights="n", **options)
+    with pytest.raises(ValueError, match=r"write C\(t\)"):
+        rp.Design("m ~ g * t", means, **options)
