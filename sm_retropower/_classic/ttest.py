@@ -119,7 +119,8 @@ def ttest_sample_size(
     )
     effect, target, level = batch.values
     checks.check_target(target, level)
-    guess = size_guess(np.maximum(test.shift_per_root_n(effect), 0) ** 2, 1, target, level)
+    towards = np.maximum(test.shift_per_root_n(effect), 0)
+    guess = size_guess(towards**2, 1, target, level, alternative != "two-sided")
     sizes = size_for_power(
         lambda nobs, at: test.power(effect[at], nobs, level[at]),
         target,

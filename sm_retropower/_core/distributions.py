@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special, stats
 
-from .arrays import Array, flatten
+from .arrays import Array, distinct_pairs, flatten
 from .large_df import is_large_df, large_df_critical, large_df_f_sf, large_df_pvalue, large_df_t_sf
 from .large_nc import LARGE_NC, large_nc_sf
 
@@ -39,10 +39,10 @@ def f_critical(alpha: ArrayLike, df_num: ArrayLike, df_denom: ArrayLike) -> Arra
     """The upper `alpha` point of F(u, v)."""
     shape, (alpha, u, v) = flatten(alpha, df_num, np.minimum(df_denom, _INFINITE_DF))
     spread: Array | slice = slice(None)
-    if alpha.size > 256 and (alpha == alpha[0]).all() and not np.isnan(u + v).any():
+    if alpha.size > 256 and (alpha == alpha[0]).all():
         # A batch has few distinct df, and the inverse is the dearest call of all.
-        pairs, spread = np.unique(u + 1j * v, return_inverse=True)
-        alpha, u, v = alpha[: pairs.size], pairs.real, pairs.imag
+        first, spread = distinct_pairs(u, v)
+        alpha, u, v = alpha[first], u[first], v[first]
     critical = np.empty(u.shape)
     large = v > 1e4 * (u - 2 * np.log(np.maximum(alpha, 1e-300)))
     for rows, method in ((large, large_df_critical), (~large, _critical_from_beta)):
@@ -64,9 +64,22 @@ def _critical_from_beta(alpha: Array, u: Array, v: Array) -> Array:
 def f_sf(f: ArrayLike, df_num: ArrayLike, df_denom: ArrayLike, nc: ArrayLike) -> Array:
     """P(F(u, v, λ) > f)."""
     shape, (f, u, v, nc) = flatten(f, df_num, df_denom, nc)
-    ordinary = (nc > _NEGLIGIBLE_NC) & (nc < LARGE_NC) & (f > 1e-3) & (f < 400 / u) & (v <= 1e5)
-    if ordinary.all():
+    moderate = (nc > _NEGLIGIBLE_NC) & (nc < LARGE_NC) & (f > 1e-3) & (f < 400 / u)
+    large = is_large_df(v, u + nc)
+    if (ordinary := moderate & ~large).all():
         return _scipy_sf(f, u, v, nc).reshape(shape)
+    tail = np.empty(f.shape)
+    for rows, method in (
+        (ordinary, _scipy_sf),
+        (moderate & large, large_df_f_sf),
+        (~moderate, _extreme_sf),
+    ):
+        if rows.any():
+            tail[rows] = method(f[rows], u[rows], v[rows], nc[rows])
+    return tail.reshape(shape)
+
+
+def _extreme_sf(f: Array, u: Array, v: Array, nc: Array) -> Array:
     tail = np.full(f.shape, np.nan)
     left = ~(np.isnan(f) | np.isnan(u) | np.isnan(v) | np.isnan(nc))
     # The first rule that applies to a test is the one used.
@@ -83,11 +96,15 @@ def f_sf(f: ArrayLike, df_num: ArrayLike, df_denom: ArrayLike, nc: ArrayLike) ->
         if rows.any():
             tail[rows] = method(f[rows], u[rows], v[rows], nc[rows])
             left &= ~rows
-    return tail.reshape(shape)
+    return tail
 
 
 def _scipy_sf(f: Array, u: Array, v: Array, nc: Array) -> Array:
-    return np.asarray(stats.ncf.sf(f, u, v, nc))
+    # The bare ufunc costs far less for each call. It can give NaN, and it rounds a small tail.
+    tail: Array = 1 - special.ncfdtr(u, v, nc, f)
+    if not (sound := tail > 1e-3).all():
+        tail[~sound] = stats.ncf.sf(f[~sound], u[~sound], v[~sound], nc[~sound])
+    return tail
 
 
 def _central_sf(f: Array, u: Array, v: Array, nc: Array) -> Array:

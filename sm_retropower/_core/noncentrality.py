@@ -67,6 +67,11 @@ def _normal_start(f: Array, u: Array, v: Array, z: Array) -> tuple[Array, Array]
     return root_mean, 2 * np.maximum(per_log_mean, 0.05) / root_mean
 
 
+def rough_nc_at_tail(f: Array, u: Array, v: Array, tail: Array) -> Array:
+    """`nc_at_tail` to within a few percent, and above 0, without any noncentral call."""
+    return np.asarray(_normal_start(f, u, v, probit(tail))[0] ** 2 - u)
+
+
 def nc_for_power(
     power: ArrayLike, df_num: ArrayLike, df_denom: ArrayLike, alpha: ArrayLike
 ) -> Array:

@@ -10,35 +10,41 @@ from .arrays import Array
 # Takes trial values and the positions of the problems that they belong to.
 Excess = Callable[[Array, Array], Array]
 
-_SECANT_STEPS = 10
+_FAST_STEPS = 10
 
 
 def increasing_root(excess: Excess, start: Array, slope: Array, lowest: Array) -> Array:
     """Solve excess(x) = 0 for x > lowest > 0, given that excess(lowest) < 0.
 
-    `excess` should be on a probit scale, where these problems are nearly linear. Secant steps
-    from `start` and a rough `slope` then settle most of them in three evaluations. The few that
-    they do not settle go to scipy's bracketing solver, which is slower but cannot fail.
+    `excess` should be on a probit scale, where these problems are nearly linear. The first step
+    uses the rough `slope`, the second is a secant step, and later ones interpolate x as a quadratic
+    in the last three values. That settles most problems in three evaluations. The few that it does
+    not settle go to scipy's bracketing solver, which is slower but cannot go astray.
     """
-    root = np.full(start.shape, np.nan)
-    rows = np.arange(start.size)
-    x, floor = start, lowest
-    value = excess(x, rows)
-    last_step = np.ones_like(x)
-    for _ in range(_SECANT_STEPS):
-        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            trial = np.minimum(np.maximum(x - value / slope, floor), 4 * x)
+    root, rows = np.full(start.shape, np.nan), np.arange(start.size)
+    x, floor, value = start, lowest, excess(start, rows)
+    # Divided differences of x by value, and the sizes of the last two steps.
+    run, bend, before = 1 / slope, np.zeros_like(x), value
+    last_step = earlier_step = np.ones_like(x)
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        for turn in range(_FAST_STEPS):
+            trial = np.minimum(np.maximum(x - value * (run - bend * before), floor), 4 * x)
             step = np.abs(trial / x - 1)
-        # A secant step leaves an error of about the product of the last two steps.
-        done = (step * last_step < 1e-10) & (np.abs(value) < 1e-5)
-        root[rows[done]] = trial[done]
-        going = ~done & (step > 0) & (slope > 0)
-        if not going.any():
-            break
-        rows, floor, trial, last_step = rows[going], floor[going], trial[going], step[going]
-        new_value = excess(trial, rows)
-        slope = (new_value - value[going]) / (trial - x[going])
-        x, value = trial, new_value
+            # What is left of the error is about the product of the steps that were interpolated.
+            done = (step * last_step * earlier_step < 1e-11) & (np.abs(value) < 1e-4)
+            going = ~done & (step > 0) & (run > 0)
+            if not going.all():
+                root[rows[done]] = trial[done]
+                if not going.any():
+                    break
+                rows, floor, x, value, run, before, trial, step, last_step = (
+                    a[going] for a in (rows, floor, x, value, run, before, trial, step, last_step)
+                )
+            new_value = excess(trial, rows)
+            new_run = (trial - x) / (new_value - value)
+            bend = (new_run - run) / (new_value - before) if turn else 0 * run
+            x, value, run, before = trial, new_value, new_run, value
+            last_step, earlier_step = step, last_step
     rows = np.flatnonzero(np.isnan(root))
     if rows.size:
         root[rows] = _bracketed_root(excess, rows, start[rows], lowest[rows])

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from .arrays import Array, flatten
 from .distributions import f_critical, f_pvalue, probit
+from .noncentrality import rough_nc_at_tail
 from .roots import Excess, increasing_root
 
 # Beyond this a size counts as out of reach.
@@ -40,11 +41,15 @@ def smallest_size(excess: Excess, lowest: Array, guess: Array, unit: float = 1) 
     return size * unit
 
 
-def exact_size(excess: Excess, lowest: Array, whole: Array) -> Array:
+def exact_size(excess: Excess, lowest: Array, whole: Array, unit: float = 1) -> Array:
     """The real N ≥ `lowest` at which excess(N) = 0, given `whole` from `smallest_size`."""
     size = np.where(np.isfinite(whole), lowest, whole)
-    rows = np.flatnonzero(np.isfinite(whole))
-    rows = rows[excess(lowest[rows], rows) < 0]
+    unsolved = np.isfinite(whole)
+    # Only where the first size that was tried is enough can `lowest` be enough too.
+    first = np.flatnonzero(whole - unit < lowest)
+    if first.size:
+        unsolved[first] = excess(lowest[first], first) < 0
+    rows = np.flatnonzero(unsolved)
     if rows.size:
         start = np.sqrt(whole[rows])
         root = increasing_root(
@@ -54,12 +59,19 @@ def exact_size(excess: Excess, lowest: Array, whole: Array) -> Array:
     return size
 
 
-def size_guess(nc_per_unit: Array, df_num: ArrayLike, target: Array, alpha: ArrayLike) -> Array:
-    """About the N that reaches `target`, by a normal approximation; inf for no effect."""
-    critical = np.asarray(df_num) * f_critical(alpha, df_num, np.inf)
-    needed = (np.sqrt(np.maximum(critical - df_num + 1, 0)) + probit(target)) ** 2
+def size_guess(
+    nc_per_unit: Array, df_num: ArrayLike, target: Array, alpha: ArrayLike, one_sided: bool = False
+) -> Array:
+    """About the N that reaches `target`; inf for no effect.
+
+    Estimating σ adds about half the critical χ² to the N that the χ² test would need.
+    """
+    _, (u, target, alpha) = flatten(df_num, target, alpha)
+    level = np.minimum(2 * alpha, 0.99) if one_sided else alpha
+    critical = f_critical(level, u, np.inf)
+    needed = rough_nc_at_tail(critical, u, np.full(u.shape, np.inf), target)
     with np.errstate(divide="ignore", over="ignore"):
-        return np.asarray(np.maximum(needed, 1e-3) / nc_per_unit)
+        return np.asarray(needed / nc_per_unit + u * critical / 2)
 
 
 def size_for_power(
@@ -76,7 +88,7 @@ def size_for_power(
         return np.asarray(probit(power(nobs, rows)) - z[rows])
 
     whole = smallest_size(excess, lowest, guess, unit)
-    return exact_size(excess, lowest, whole), whole
+    return exact_size(excess, lowest, whole, unit), whole
 
 
 def error_df_at(size: ArrayLike, df_denom: Array, nobs: Array, df_step: Array) -> Array:

@@ -4,7 +4,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
+from scipy.linalg import lapack
 
 from .._core.arrays import Array
 
@@ -27,7 +27,19 @@ def orthonormal(columns: Array) -> Array:
     """An orthonormal basis for columns that are known to be independent."""
     if columns.shape[1] <= 1:
         return np.asarray(columns / np.sqrt(np.vdot(columns, columns)))
-    return np.asarray(np.linalg.qr(columns)[0])
+    return _q(*lapack.dgeqrf(columns, lwork=_work(columns))[:2])
+
+
+# LAPACK is called directly: on a small model, the wrappers' overhead would be most of the time.
+def _work(matrix: Array) -> int:
+    return 64 * (matrix.shape[1] + 1)
+
+
+def _q(factored: Array, tau: Array) -> Array:
+    reflectors = factored[:, : len(tau)]
+    return np.asarray(
+        lapack.dorgqr(reflectors, tau, lwork=_work(reflectors))[0] if tau.size else reflectors
+    )
 
 
 class Span:
@@ -35,20 +47,22 @@ class Span:
 
     def __init__(self, columns: Array):
         self.columns = columns
-        q, r, order = linalg.qr(columns, mode="economic", pivoting=True, check_finite=False)
-        self.rank = int(np.count_nonzero(np.abs(r.diagonal()) > TOLERANCE))
-        self.basis: Array = q[:, : self.rank]
-        self.kept, self.aliased = order[: self.rank], order[self.rank :]
-        self._r = r[: self.rank]
+        self._r, order, tau = columns, np.arange(1, columns.shape[1] + 1), np.empty(0)
+        if columns.size:
+            self._r, order, tau = lapack.dgeqp3(columns, lwork=_work(columns))[:3]
+        self.rank = int(np.count_nonzero(np.abs(self._r.diagonal()) > TOLERANCE))
+        self.basis = _q(self._r, tau[: self.rank])
+        self.kept, self.aliased = order[: self.rank] - 1, order[self.rank :] - 1
 
     @cached_property
     def _inverse(self) -> Array:
-        return np.asarray(np.linalg.inv(self._r[:, : self.rank]))
+        triangle = np.triu(self._r[: self.rank, : self.rank])
+        return np.asarray(lapack.dtrtri(triangle)[0] if self.rank else triangle)
 
     @cached_property
     def _aliases(self) -> Array:
         """The aliased columns as combinations of the kept ones."""
-        return np.asarray(self._inverse @ self._r[:, self.rank :])
+        return np.asarray(self._inverse @ self._r[: self.rank, self.rank :])
 
     def beyond(self, smaller: Array) -> Array:
         """The part of this space that is orthogonal to independent columns that lie in it."""

@@ -115,11 +115,15 @@ def _type_2(model: LinearModel, position: int) -> Array:
 def _type_3(model: LinearModel, position: int) -> Array:
     terms, whole = model.layout.terms, model.recoded_span
     term = terms[position]
-    containing = [t for t in terms if t.covariates == term.covariates and t.factors > term.factors]
-    x0 = _blocks(model, [i for i, t in enumerate(terms) if i != position and t not in containing])
+    containing = [
+        i
+        for i, t in enumerate(terms)
+        if t.factors > term.factors and t.covariates == term.covariates
+    ]
+    x0 = _blocks(model, [i for i in range(len(terms)) if i != position and i not in containing])
     x1 = model.recoding.membership[position]
     if not containing or not whole.aliased.size:
         return whole.lost_without(x1 & ~x0)
     k = whole.beyond(_span(model, x0 | x1).basis)
-    x2 = model.recoded @ np.hstack([model.recoding.indicators(t)[0] for t in containing])
+    x2 = model.recoded @ np.hstack([model.recoding.indicators(terms[i])[0] for i in containing])
     return whole.beyond(np.hstack([_span(model, x0).basis, x2 @ orthonormal(x2.T @ k)]))

@@ -107,7 +107,8 @@ class PlannedTests:
         def power(nobs: Array, at: Array) -> Array:
             return self.power(row[at], per_unit[at] * nobs, nobs, alpha[at], alternative)
 
-        guess = size_guess(towards, self.between_df[row] * self.within_df[row], target, alpha)
+        u = self.between_df[row] * self.within_df[row]
+        guess = size_guess(towards, u, target, alpha, alternative != "two-sided")
         return size_for_power(power, target, self.smallest[row], guess, unit)
 
     def nc_needed(self, row: Array, nobs: Array, target: Array, alpha: Array) -> Array:

@@ -198,10 +198,9 @@ def _check_coefficients(results: Any, data: FitData, model: LinearModel) -> None
             "The numbers here are right for the full model, and differ from the fit's own"
         )
         return
-    params = np.asarray(results.params, dtype=float)
-    miss = np.linalg.norm(model.span.basis.T @ (model.y[:, 0] - model.x @ params))
-    allowed = 1e-2 * np.sqrt(model.residual_ss[0]) + 1e-9 * noise_scale(model.y, False)[0]
-    if not miss <= allowed or hasattr(results, "constraints"):
+    own, least = (results.deviance if data.kind == "GLM" else results.ssr), model.residual_ss[0]
+    allowed = 1e-4 * np.sqrt(least) + 1e-9 * noise_scale(model.y, False)[0]
+    if not abs(np.sqrt(own) - np.sqrt(least)) <= allowed or hasattr(results, "constraints"):
         if hasattr(results, "constraints") or np.linalg.cond(model.x) < 1e9:
             raise ValueError(
                 "the fit's coefficients are not the least-squares solution for its data: it is "

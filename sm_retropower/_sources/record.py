@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -48,7 +49,14 @@ def term_table(
         pairs: Any = outer.factorize(), index.factorize()
         codes, levels = zip(*pairs, strict=True)
         index = pd.MultiIndex(levels=levels, codes=codes, names=["response", "term"])
-    return pd.DataFrame(np.array(list(columns.values())).T, index=index, columns=list(columns))
+    header = _header(tuple(columns)).view()
+    return pd.DataFrame(np.array(list(columns.values())).T, index, header, copy=False)
+
+
+@cache
+def _header(names: tuple[str, ...]) -> "pd.Index[Any]":
+    """Making an index of strings costs more than all the sums of squares of a small model."""
+    return pd.Index(names)
 
 
 def make_effects(
