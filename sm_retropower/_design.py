@@ -67,8 +67,6 @@ class Design:
     [75.0]
     """
 
-    __module__ = "sm_retropower"
-
     def __init__(
         self,
         formula: str,

@@ -6,6 +6,7 @@ import pytest
 import statsmodels.formula
 import statsmodels.formula.api as smf
 from hypothesis import HealthCheck, settings
+from matplotlib import pyplot
 
 import sm_retropower as rp
 from tests.support import REFERENCE
@@ -64,3 +65,10 @@ def e(d):
 @pytest.fixture
 def warp():
     return smf.ols("breaks ~ wool * tension", rp.datasets.warpbreaks()).fit()
+
+
+@pytest.fixture(autouse=True)
+def no_windows():
+    pyplot.switch_backend("agg")
+    yield
+    pyplot.close("all")

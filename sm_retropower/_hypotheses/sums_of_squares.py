@@ -62,7 +62,7 @@ def _ordered(terms: list[Term], order: Any, typ: int) -> list[int]:
         raise ValueError(f"order={shown(order)} applies to Type I only; pass typ=1, or drop order")
     if isinstance(order, str | set) or not np.iterable(order):
         raise TypeError(f"order must be a list of term names, not {shown(order)}")
-    if sorted(order, key=str) != sorted(names):
+    if sorted(order, key=str) != sorted(names, key=str):
         raise ValueError(
             f"order must name each of the terms {listed(names)} once; got {shown(order)}"
         )

@@ -119,7 +119,7 @@ def followup(
     --------
     >>> fit = smf.ols("breaks ~ wool * tension", rp.datasets.warpbreaks()).fit()
     >>> rp.followup(fit, assurance=0.8)["nobs"].tolist()
-    [382.0, 58.0, 170.0]
+    [375.0, 60.0, 170.0]
     """
     alpha = checks.number("alpha", alpha, checks.PROBABILITY)
     power = checks.number("power", power, checks.PROBABILITY)

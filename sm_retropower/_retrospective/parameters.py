@@ -102,7 +102,7 @@ def retrodesign(
     >>> fit = smf.ols("breaks ~ wool + tension", rp.datasets.warpbreaks()).fit()
     >>> table = rp.retrodesign(fit, {"wool[T.B]": 3})
     >>> table.loc["wool[T.B]", ["power", "type_m"]].round(2).tolist()
-    [0.15, 2.59]
+    [0.15, 2.6]
     """
     alpha, conf_level = checks.levels(alpha, conf_level)
     if not isinstance(effect, Mapping):

@@ -90,7 +90,7 @@ class _Reader:
             self.position += len(rest)
 
     def title(self, expected: str, hint: str = "") -> str:
-        title = self._next(_TITLE, expected)
+        title = " ".join(self._next(_TITLE, expected).split())
         if hint and _all_numbers(title.split()):
             self.fail(expected, f"{shown(title)}; {hint}")
         return title

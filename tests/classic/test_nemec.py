@@ -138,6 +138,7 @@ def test_files_as_editors_save_them(tmp_path, encoding, newline):
     "text",
     [
         TEXT.replace("  ", "\t"),
+        TEXT.replace(" ", "\xa0"),
         "\n \n" + TEXT.replace("\n", "\n\n   "),
         TEXT.replace("  \n", "\n").rstrip(),
         TEXT.replace("\n", "  "),

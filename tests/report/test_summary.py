@@ -1,0 +1,61 @@
+from html.parser import HTMLParser
+
+import pandas as pd
+import pytest
+import statsmodels.formula.api as smf
+
+import sm_retropower as rp
+from tests.support import typed
+
+HOSTILE = r"[1] <script>a & $b$</script> 5%_{x}\input{y}#~^"
+
+
+def numbers_after(label, text):
+    return [line.split()[1:] for line in text.splitlines() if line.startswith(label + " ")]
+
+
+def test_the_text_has_the_numbers_and_the_caveat(warp):
+    report = rp.summary(warp)
+    assert str(report) == repr(report) == report.as_text()
+    tests, power, sizes = numbers_after("wool", report.as_text())
+    assert tests == ["450.667", "1", "3.765", "0.0582"]
+    assert power == ["3.765", "2.608", "0.477", "0.353", "0.050", "0.971", "58"]
+    assert sizes[:2] == ["0.264", "0.000"]
+    assert numbers_after("Residual", report.as_text()) == [["5745.111", "48"]]
+    for words in ("Type III", "nobs = 54", "Assumes", "only restates the p-value"):
+        assert words in report.as_text()
+
+
+@pytest.mark.parametrize("sum_sq", [0, 1e-30, 12, 9e7, 1e200])
+@pytest.mark.parametrize("name", ["a", "x" * 30, "long name " * 20, "two\nlines"])
+def test_the_text_fits_80_columns_and_loses_no_name(sum_sq, name):
+    text = rp.summary(typed(sum_sq, 3, 1e9, 1, 1e9 + 4).set_axis([name])).as_text()
+    assert max(map(len, text.splitlines())) <= 80
+    assert "".join(name.split()) in "".join(text.split())
+
+
+def test_names_stay_text_in_html(warp):
+    report, tags, texts = rp.summary(warp, contrasts={HOSTILE: {"wool": [1, -1]}}), set(), []
+    parser = HTMLParser()
+    parser.handle_starttag, parser.handle_data = lambda tag, _: tags.add(tag), texts.append
+    parser.feed(report.as_html())
+    assert "script" not in tags
+    assert HOSTILE in "".join(texts)
+    assert not any(text.count("$") > 1 for text in texts)
+    assert report._repr_html_() == report.as_html()
+
+
+def test_names_stay_text_in_latex(warp):
+    latex = rp.summary(warp, contrasts={HOSTILE: {"wool": [1, -1]}}).as_latex()
+    assert r"{[}1{]} \textless{}script\textgreater{}a \& \$b\$" in latex
+    assert r"5\%\_\{x\}\textbackslash{}input\{y\}\#\textasciitilde{}\textasciicircum{}" in latex
+    assert r"wool & 450.667 & 1 & 3.765 & 0.0582 \\" in latex
+
+
+def test_other_sources(d):
+    fits = {name: smf.ols(f"{name} ~ A", d).fit() for name in ("y", "x")}
+    assert "x: Residual" in rp.summary(fits).as_text()
+    repeated = pd.DataFrame({"F Value": [4.0], "Num DF": [2], "Den DF": [18]}, index=["time"])
+    text = rp.summary(repeated).as_text()
+    assert numbers_after("time", text)[0] == ["2", "4.000", "0.0365", "18"]
+    assert "sphericity" in text
