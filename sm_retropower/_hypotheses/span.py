@@ -32,7 +32,7 @@ def orthonormal(columns: Array) -> Array:
 
 # LAPACK is called directly: on a small model, the wrappers' overhead would be most of the time.
 def _work(matrix: Array) -> int:
-    return 64 * (matrix.shape[1] + 1)
+    return 64 * (int(matrix.shape[1]) + 1)
 
 
 def _q(factored: Array, tau: Array) -> Array:
