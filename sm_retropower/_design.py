@@ -14,6 +14,7 @@ from ._planning import tables
 from ._planning.plan import Options, Plan
 from ._planning.simulation import rejection_rates
 from ._random import Seed, generator
+from ._report.description import describe
 from ._report.means_plot import draw_means
 from ._sources.design_formula import Formula, parse_formula
 from ._sources.dispatch import require_fit
@@ -156,12 +157,7 @@ class Design:
         return design
 
     def __repr__(self) -> str:
-        source = self._plan.source
-        lines = [f"Design: {' + '.join(source.formula.scenarios)} ~ {source.formula.right_side}"]
-        lines += [f"  {f.name}: {listed(f.levels)}" for f in source.model.layout.factors]
-        lines.append(f"  tests: {listed(self._plan.splits)}")
-        if source.counts is not None:
-            lines.append(f"  {len(source.counts)} cells; nobs comes in units of {self._plan.unit}")
+        lines = describe(self._plan)
         if self._pilot_sigma is not None:
             lines.append(f"  pilot sigma: {self._pilot_sigma:.4g} on {self._pilot_df:g} df")
         return "\n".join(lines)
@@ -273,9 +269,14 @@ class Design:
         alphas, sigmas = self._alpha_and_sigma(alpha, sigma)
         targets = checks.axis("power", power, checks.PROBABILITY)
         unit = self._plan.unit if checks.flag("whole_cells", whole_cells) else 1
-        return tables.sample_size_table(
+        table = tables.sample_size_table(
             self._plan.tests, alphas, sigmas, targets, alternative, unit
         )
+        if whole_cells:
+            self._plan.warn_if_unit_is_coarse(
+                table["nobs"].to_numpy(), table["nobs_exact"].to_numpy()
+            )
+        return table
 
     def detectable(
         self,

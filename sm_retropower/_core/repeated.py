@@ -7,7 +7,7 @@ squares and products, E that of the error, on ν df, and Σ the covariance of th
 import numpy as np
 
 from .arrays import Array
-from .distributions import f_critical
+from .distributions import f_critical, f_sf
 from .power import f_power
 
 WITHIN_TESTS = ("univariate", "greenhouse-geisser", "hotelling-lawley")
@@ -41,19 +41,28 @@ def statistic(test: str, theta: Array, error: Array, nu: float) -> tuple[Array, 
 
 
 def greenhouse_geisser_power(
-    nc: Array, a: Array, b: Array, nu: Array, epsilon: Array, alignment: Array, alpha: Array
+    nc: Array, a: Array, b: Array, nu: Array, moments: Array, alpha: Array
 ) -> Array:
-    """Match the first two moments of tr H and of tr E to scaled χ² variables.
+    """Take tr H and tr E as scaled χ² variables, and Fc at the mean of the estimated ε.
 
-    Muller and Barton use Box's ε for both. That ignores whether the effect lies along a noisy or
-    a quiet contrast, so the numerator here has its own ε, which depends on `alignment`,
-    tr(ΣH)/tr(H) over Σ's mean eigenvalue. `nc` is tr(H) over that mean eigenvalue.
+    Muller and Barton scale both by Box's ε. That ignores whether the effect lies along a noisy or
+    a quiet contrast, so tr H is matched here on three moments of its own. Σ is scaled to have trace
+    b, `nc` is tr H, and the columns of `moments` are tr Σ², tr Σ³, tr ΣH/tr H and tr Σ²H/tr H.
     """
+    square, cube, along, along_square = moments.T
+    epsilon = b / square
     expected = (nu * b * epsilon + 2) / (b * (nu + 1 + b * epsilon))
     critical = f_critical(alpha, expected * a * b, expected * b * nu)
-    nc = np.minimum(nc, 1e200)
-    numerator = (a * b + 2 * nc) / (a * b / epsilon + 2 * alignment * nc)
-    return f_power(numerator * nc, numerator * a * b, epsilon * b * nu, alpha, critical)
+    nc = np.minimum(nc, 1e12)
+    mean = a * b + nc
+    second, third = (a * square + 2 * along * nc) / mean, (a * cube + 3 * along_square * nc) / mean
+    # Where no χ² is skewed enough, the root is dropped and a central one matches two moments.
+    root = np.sqrt(np.maximum(second**2 - third, 0))
+    scale = second - root
+    matched_nc = mean * root / scale**2
+    df = np.maximum(mean / scale - matched_nc, 1e-3)
+    power = f_sf(critical * a * b / (scale * df), df, epsilon * b * nu, matched_nc)
+    return np.where(nc == 0, alpha, np.maximum(power, alpha))
 
 
 def hotelling_lawley_power(nc: Array, a: Array, b: Array, nu: Array, alpha: Array) -> Array:

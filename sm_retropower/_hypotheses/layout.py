@@ -85,6 +85,16 @@ class Layout:
         }
         return {factor: found for factor, found in parents.items() if found}
 
+    def tested_at_zero(self) -> dict[str, list[str]]:
+        """For each interacting covariate, the terms whose Type III test is where it is 0."""
+        found: dict[str, dict[str, None]] = {}
+        outers = [t for t in self.terms if t.covariates and len(t.covariates) + len(t.factors) > 1]
+        for outer, inner in itertools.product(outers, self.terms):
+            if inner.factors <= outer.factors and inner.covariates < outer.covariates:
+                for name in sorted(outer.covariates - inner.covariates):
+                    found.setdefault(name, {})[inner.name] = None
+        return {name: list(terms) for name, terms in found.items()}
+
 
 def build_layout(terms: Sequence[tuple[str, Sequence[Run]]]) -> Layout:
     """The layout of named terms whose columns follow each other. The intercept is one empty run."""

@@ -52,7 +52,8 @@ def warn_if_untestable(names: Sequence[Any]) -> None:
     if names:
         warn(
             f"no df are left to test {listed(names)}, so the power is NaN. Such a term is "
-            "constant, or aliased with other terms; drop it, or those"
+            "constant, or aliased with other terms: drop one, try typ=2, or put C() around factors "
+            "that are coded as numbers"
         )
 
 

@@ -96,7 +96,10 @@ def _typed(level: Any) -> Any:
 def _polynomial(name: str, factor: Factor, observed: Array) -> Array:
     """An orthogonal polynomial of length 1, whose highest power has a positive coefficient."""
     if name not in _DEGREES:
-        raise ValueError(f"a named contrast must be one of {listed(_DEGREES)}; got {name!r}")
+        raise ValueError(
+            f"a named contrast must be one of {listed(_DEGREES)}; got {name!r}. "
+            f"To select a level, write {{{name!r}: 1}}"
+        )
     degree, count = _DEGREES[name], int(observed.sum())
     if degree >= count:
         raise ValueError(

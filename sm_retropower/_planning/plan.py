@@ -104,7 +104,13 @@ class Plan:
 
     def whole_units(self, nobs: Array) -> Array:
         rounded = np.floor(nobs / self.unit + 1e-9) * self.unit
-        self.tests.check_size(rounded, self.unit, asked=nobs)
+        self.tests.check_size(nobs, self.unit)
+        if (short := rounded < self.tests.smallest.max() - 1e-9).any():
+            raise ValueError(
+                f"whole cells need a multiple of {self.unit}, and nobs={nobs[short][0]:g} rounds "
+                f"down to {rounded[short][0]:g}, which leaves no error df. Raise nobs, use simpler "
+                "weights, or pass whole_cells=False to power"
+            )
         if (changed := np.abs(rounded - nobs) > 1e-9 * self.unit).any():
             warn(
                 f"whole cells need a multiple of {self.unit}, so nobs is rounded down: "
@@ -112,6 +118,14 @@ class Plan:
                 f"{listed(rounded[changed], 5)}"
             )
         return np.asarray(rounded)
+
+    def warn_if_unit_is_coarse(self, nobs: Array, exact: Array) -> None:
+        """Weights such as .33 and .67 need 100 units, where 1 and 2 need three."""
+        if self.counts.min() >= 10 and (nobs > 1.2 * exact).any():
+            warn(
+                f"these weights give whole cells only in multiples of {self.unit}, which puts nobs "
+                "well above nobs_exact; use simpler weights, or pass whole_cells=False"
+            )
 
     def _planned_tests(self, hypotheses: dict[str, Hypothesis]) -> PlannedTests:
         model, scenarios = self.source.model, self.source.formula.scenarios
@@ -124,7 +138,8 @@ class Plan:
             sign = np.sign(departure[0]) if name not in terms else np.zeros(len(scenarios))
             rows.append(np.array([*self._describe(theta, split.within), sign]))
         # From test × quantity × scenario to quantity × (scenario, test).
-        sum_sq, nc, a, b, epsilon, alignment, sign = np.transpose(rows, (1, 2, 0)).reshape(7, -1)
+        sum_sq, nc, a, b, *moments, sign = np.transpose(rows, (1, 2, 0)).reshape(9, -1)
+        epsilon = b / moments[0]
         if self.within_test == "univariate" and (failed := epsilon[: len(rows)] < 1 - 1e-9).any():
             warn(
                 f"corr breaks sphericity for {listed(np.array(list(hypotheses))[failed])} (ε = "
@@ -142,19 +157,24 @@ class Plan:
             spent_df=self.group_basis.shape[1] + self.covariates,
             block_size=self.unit if self.blocks else None,
             within_test=self.within_test,
-            epsilon=epsilon,
-            alignment=alignment,
+            moments=np.transpose(moments),
         )
 
     def _describe(self, theta: Array, within: Array) -> list[Array]:
-        """For each scenario: SS_Ha, λ at σ = 1, the two df, Box's ε and the effect's alignment."""
+        """For each scenario: SS_Ha, λ at σ = 1, the two df, and four moments of Σ and H."""
         products = theta.swapaxes(1, 2) @ theta
         sigma = within.T @ self.corr @ within
         sum_sq, variance = np.trace(products, axis1=1, axis2=2), np.trace(sigma) / len(sigma)
         nc = sum_sq / variance
         if self.within_test == "hotelling-lawley":
             nc = (products * np.linalg.inv(sigma)).sum(axis=(1, 2))
-        epsilon = variance**2 * len(sigma) / (sigma**2).sum()
-        along = (products * sigma).sum(axis=(1, 2)) / variance
-        alignment = np.divide(along, sum_sq, out=np.ones_like(along), where=sum_sq > 0)
-        return list(np.broadcast_arrays(sum_sq, nc, *theta.shape[1:], epsilon, alignment))
+        first = sigma / variance
+        second = first @ first
+        along = [
+            np.divide(
+                (products * power).sum(axis=(1, 2)), sum_sq, out=np.ones_like(nc), where=sum_sq > 0
+            )
+            for power in (first, second)
+        ]
+        traces = np.trace(second), np.trace(second @ first)
+        return list(np.broadcast_arrays(sum_sq, nc, *theta.shape[1:], *traces, *along))

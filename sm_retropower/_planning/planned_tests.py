@@ -27,8 +27,7 @@ class PlannedTests:
     spent_df: float
     block_size: int | None
     within_test: str
-    epsilon: Array
-    alignment: Array
+    moments: Array  # as greenhouse_geisser_power takes them
 
     @property
     def df_num(self) -> Array:
@@ -51,11 +50,11 @@ class PlannedTests:
         )
         return np.asarray((needed - 1) / (1 - 1 / self.block_size) if self.block_size else needed)
 
-    def check_size(self, nobs: Array, unit: float, asked: Array | None = None) -> None:
+    def check_size(self, nobs: Array, unit: float) -> None:
         least = self.smallest.max()
         if (short := nobs < least - 1e-9).any():
             raise ValueError(
-                f"nobs={(nobs if asked is None else asked)[short][0]:g} leaves no error df for "
+                f"nobs={nobs[short][0]:g} leaves no error df for "
                 "the tests. nobs is the total over all cells, and this design needs at least "
                 f"{np.ceil(least / unit - 1e-9) * unit:g}"
             )
@@ -89,9 +88,7 @@ class PlannedTests:
             power[rough] = (
                 repeated.hotelling_lawley_power(nc, a, b, nu, alpha)
                 if self.within_test == "hotelling-lawley"
-                else repeated.greenhouse_geisser_power(
-                    nc, a, b, nu, self.epsilon[row], self.alignment[row], alpha
-                )
+                else repeated.greenhouse_geisser_power(nc, a, b, nu, self.moments[row], alpha)
             )
         return power
 

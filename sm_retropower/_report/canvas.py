@@ -42,9 +42,10 @@ def literal(value: Any) -> str:
 
 
 def style(colour: int, dash: int = 0) -> dict[str, Any]:
-    """Lines differ in dash once the colours run out, or if the caller asks."""
+    """Once the colours run out, they come round again with markers."""
     turn, colour = divmod(colour, len(COLOURS))
-    return {"color": COLOURS[colour], "linestyle": DASHES[(dash + turn) % len(DASHES)]}
+    look: dict[str, Any] = {"color": COLOURS[colour], "linestyle": DASHES[dash % len(DASHES)]}
+    return look | ({"marker": MARKERS[turn % len(MARKERS)], "markersize": 4} if turn else {})
 
 
 def add_legend(

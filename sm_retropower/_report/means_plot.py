@@ -34,13 +34,8 @@ def draw_means(
             rows = np.flatnonzero(groups == group)
             rows = rows[np.argsort(x[rows])]
             look = style(group, s) if others.shape[1] else style(s, s)
-            handles += ax.plot(
-                x[rows],
-                means[rows, s],
-                marker=MARKERS[s % len(MARKERS)],
-                fillstyle="none" if s else "full",
-                **look,
-            )
+            look = {"marker": MARKERS[0], "fillstyle": "none" if s else "full"} | look
+            handles += ax.plot(x[rows], means[rows, s], **look)
             parts = [f"{literal(name)} = {literal(others[name].iloc[rows[0]])}" for name in others]
             names.append(", ".join([literal(scenario)] * (len(scenarios) > 1) + parts))
     ax.set_xlabel(literal(along))

@@ -51,7 +51,7 @@ def plot_power(table: pd.DataFrame, *, x: str | None = None, ax: "Axes | None" =
 
     A grid gives a curve for each term and each value of its other inputs, with a band for the
     limits. A table with one row for each term gives dots with intervals. A dashed line marks a
-    power of 0.8. `Design.sample_size` gives the size needed, and `estimator_study` its bias and
+    power of 0.8. `sample_size` and `followup` give the size needed, and `estimator_study` its bias and
     width columns against the true power.
 
     Parameters
@@ -109,7 +109,7 @@ def plot_power(table: pd.DataFrame, *, x: str | None = None, ax: "Axes | None" =
 
 
 def _series(table: pd.DataFrame) -> tuple[str, dict[str, str]]:
-    if {"nobs_exact", "nobs"} <= set(table):
+    if {"nobs_exact", "nobs"} <= set(table) or list(table) == ["nc", "nobs", "power"]:
         return _INPUTS["nobs"], {"nobs": ""}
     for y_label, columns in _KINDS:
         if found := [name for name in columns if name in table]:
@@ -146,8 +146,9 @@ def _draw_curves(
     by: list[str],
     joined: bool = True,
 ) -> None:
-    """Colour tells the first grouping apart, and dashes any others."""
-    colours, dashes = group_codes(frame[by[:1]]), group_codes(frame[by[1:]])
+    """With several groupings, dashes tell the last apart, and colour the others."""
+    split = max(len(by) - 1, 1)
+    colours, dashes = group_codes(frame[by[:split]]), group_codes(frame[by[split:]])
     if max(colours.max(), dashes.max()) >= 28:
         raise ValueError(f"{listed(by)} would give too many curves to read; select fewer rows")
     handles: list[Any] = []
@@ -159,10 +160,10 @@ def _draw_curves(
             look = style(colour, dash * len(series) + i)
             if not dashes.any() and not (by and len(series) > 1):
                 look = style(colour + i, colour + i)  # so that equal curves both show
-            if dashes.max() * len(series) >= 4:  # too many for dashes alone
+            if (dashes.max() + 1) * len(series) > 4:  # too many for dashes alone
                 look = style(len(handles))
             if len(curve) <= 8 or not joined:
-                look |= {"marker": MARKERS[(dash + i) % len(MARKERS)], "markersize": 4}
+                look = {"marker": MARKERS[i], "markersize": 4} | look
             if not joined:
                 look["linestyle"] = ""
             handles += ax.plot(curve[x], curve[column], **look)
@@ -202,7 +203,7 @@ def _draw_dots(
     shown_names = [name for name in names if name == "term" or frame[name].nunique() > 1]
     ax.set_yticks(y, [", ".join(_label(row, shown_names)) for _, row in frame.iterrows()])
     ax.set(ylim=(len(frame) - 0.5, -0.5), xlabel=label, ylabel="Test")
-    ax.set_xlim(0, 1 if label == "Power" else None)
+    ax.set_xlim(0, 1 if label == "Power" else 1.1 * frame[list(series)].to_numpy().max())
     if label == "Power":
         ax.axvline(_TARGET, **GUIDE)
     add_legend(ax, handles, labels, above=True)

@@ -85,7 +85,7 @@ def retrodesign(
         From the name of a coefficient or 1-df contrast to its size, in the response's units.
         Take the size from outside this study: the smallest that matters, or a plausible one.
     contrasts : dict, optional
-        The contrasts that `effect` names.
+        1-df contrasts, for `effect` to name.
     alpha, conf_level : float
         The level of the two-sided tests, and of the limits for power.
 
@@ -114,8 +114,6 @@ def retrodesign(
             f"effect must name coefficients or contrasts from {listed(names, 30)}; "
             f"got {listed(name for name in effect if name not in names)}"
         )
-    if unused := [name for name in contrasts or {} if name not in effect]:
-        raise ValueError(f"effect gives no size for the contrasts {listed(unused)}")
     rows = [i for i, name in enumerate(names) if name in effect]
     names, estimate, std_err = [names[i] for i in rows], estimate[rows], std_err[rows]
     if aliased := [names[i] for i in np.flatnonzero(np.isnan(estimate))]:

@@ -23,7 +23,7 @@ from .._hypotheses.weights import by_level, level_weights
 from .._warnings import warn
 from .._wording import listed
 from .design_formula import Formula, check_columns, quoted
-from .formulas import read_contrasts, spec_layout
+from .formulas import column_name, read_contrasts, spec_layout
 from .typed_means import Cells
 
 _MISFIT = 0.01
@@ -119,6 +119,8 @@ def planned_hypotheses(source: Exemplary, typ: int, contrasts: Any) -> dict[str,
     model, weights = source.model, source.cells.weights
     hypotheses = term_hypotheses(model, typ)
     warn_if_cells_are_empty(model, typ)
+    if typ == 3:
+        _warn_if_tested_outside(source)
     warn_if_untestable([name for name, hypothesis in hypotheses.items() if not hypothesis.df])
     if contrasts is not None:
         column_means = np.sqrt(weights) @ model.x / weights.sum()
@@ -128,6 +130,16 @@ def planned_hypotheses(source: Exemplary, typ: int, contrasts: Any) -> dict[str,
     if not hypotheses:
         raise ValueError("there is no term to test; add a term to the formula, or pass contrasts=")
     return hypotheses
+
+
+def _warn_if_tested_outside(source: Exemplary) -> None:
+    for label, terms in source.model.layout.tested_at_zero().items():
+        values = source.cells.labels.get(column_name(label, ()))
+        if values is not None and not values.min() <= 0 <= values.max():
+            warn(
+                f"{label} is a numeric regressor, so {listed(terms)} is tested where it is 0, "
+                f"outside the design. Write C({label}) for a factor, or center({label})"
+            )
 
 
 def _warn_if_order_matters(source: Exemplary, contrasts: Mapping[str, Any]) -> None:
@@ -152,8 +164,8 @@ def _warn_if_order_matters(source: Exemplary, contrasts: Mapping[str, Any]) -> N
             if np.linalg.matrix_rank(both, 1e-9) > np.linalg.matrix_rank(weights, 1e-9):
                 warn(
                     f"contrast {name!r} takes the levels of {factor.name!r} in sorted order, "
-                    f"{listed(factor.levels)}, not as typed. To set the order, make the column a "
-                    "Categorical, or give the weights by level"
+                    f"{listed(factor.levels)}, not as typed. To set the order, make the column "
+                    "pd.Categorical(column, categories=[...])"
                 )
 
 

@@ -21,6 +21,7 @@ from .._hypotheses.sums_of_squares import (
     warn_if_untestable,
 )
 from .._warnings import warn
+from .._wording import joined
 from .arrays import UNGROUPED, array_layout
 from .formulas import read_contrasts, spec_layout
 from .record import Effects, make_effects
@@ -112,6 +113,9 @@ def fit_effects(fit: Fit, typ: int, contrasts: Any = None, order: Any = None) ->
     warn_if_cells_are_empty(fit.model, typ)
     warn_if_untestable([name for name, hypothesis in hypotheses.items() if not hypothesis.df])
     hypotheses |= {name: found.hypothesis for name, found in fit.contrasts(contrasts).items()}
+    origin = f"Type {'I' * typ} sums of squares of the {fit.data.kind} fit."
+    for name, terms in fit.model.layout.tested_at_zero().items() if typ == 3 else ():
+        origin += f" The test of {joined(terms)} is at {name} = 0."
     return make_effects(
         list(hypotheses),
         sum_sq=[fit.model.sum_sq(hypothesis)[0] for hypothesis in hypotheses.values()],
@@ -119,7 +123,7 @@ def fit_effects(fit: Fit, typ: int, contrasts: Any = None, order: Any = None) ->
         df_denom=fit.df_denom,
         mse=fit.mse,
         nobs=fit.data.nobs,
-        origin=f"Type {'I' * typ} sums of squares of the {fit.data.kind} fit.",
+        origin=origin,
     )
 
 

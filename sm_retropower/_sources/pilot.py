@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 
 from .._core.arrays import Array
+from .._core.distributions import f_pvalue
 from .._hypotheses.cells import Occupancy
 from .._hypotheses.span import Span
 from .._hypotheses.weights import level_position
+from .._warnings import warn
 from .._wording import listed, shown
 from .design_formula import Formula, Part, quoted
 from .fits import Fit
@@ -59,13 +61,31 @@ def read_pilot(fit: Fit, means: Any, weights: Any, contrasts: Any) -> Pilot:
         for term in layout.terms
         if term.factors
     ]
-    factor_rank = Span(model.span.columns[:, layout.columns.slope == 0]).rank
+    factors = Span(model.span.columns[:, layout.columns.slope == 0])
+    _warn_if_unbalanced(fit, factors)
     return Pilot(
         Formula(scenarios, [(), *terms]),
         frame,
         {"equal": None, "observed": _WEIGHT}.get(weights, weights),
-        model.span.rank - factor_rank,
+        model.span.rank - factors.rank,
     )
+
+
+def _warn_if_unbalanced(fit: Fit, factors: Span) -> None:
+    """A design takes covariates to be balanced over its cells, as randomization makes them."""
+    model, nobs = fit.model, fit.data.nobs
+    columns = np.flatnonzero(model.layout.columns.slope)
+    x, constant = model.x[:, columns], Span(model.recoded_span.columns[:, :1]).basis
+    total, left = (((x - q @ (q.T @ x)) ** 2).sum(axis=0) for q in (constant, factors.basis))
+    u, v = max(factors.rank - 1, 1), nobs - factors.rank
+    f = np.maximum(total - left, 0) / u / np.maximum(left / v, 1e-300)
+    related = (f_pvalue(f, u, v) < 0.001) & (left < 0.8 * total) & np.isin(columns, model.span.kept)
+    if related.any():
+        warn(
+            f"the pilot's {listed(fit.names[j] for j in columns[related])} differs between its "
+            "cells, but a Design takes covariates to be balanced, which gives more power. Unless "
+            "the main study is randomized, use power_details(fit, nobs=...)"
+        )
 
 
 def _place(label: str, term: str) -> int:

@@ -38,7 +38,13 @@ def tidy(value: Any) -> Any:
 def as_frame(means: Any) -> pd.DataFrame:
     """The means with trimmed column names, and any named index levels as columns."""
     if isinstance(means, Mapping):
-        means = pd.DataFrame(dict(means))
+        try:
+            means = pd.DataFrame(dict(means))
+        except ValueError:
+            raise ValueError(
+                "a dict of means must hold columns of equal length, such as "
+                "{'diet': ['a', 'b'], 'loss': [0, 2]}"
+            ) from None
     if not isinstance(means, pd.DataFrame):
         raise TypeError(
             f"means must be a DataFrame with a row for each cell, not {type(means).__name__}; "
@@ -125,14 +131,17 @@ def _number(value: Any, column: str, where: Any, row: int) -> float:
 
 def _labels(values: list[Any], original: "pd.Series[Any]", name: str, where: Any) -> Any:
     if None in values:
-        raise ValueError(f"{where(values.index(None))} has no label for {name!r}; fill it in")
+        raise ValueError(
+            f"{where(values.index(None))} has no label for {name!r}; fill it in. (Merged cells "
+            "read as blank, and so do 'None' and 'NA' without keep_default_na=False.)"
+        )
     if isinstance(original.dtype, pd.CategoricalDtype):
         used = set(values)
         levels = dict.fromkeys(tidy(level) for level in original.cat.categories)
         return pd.Categorical(values, [level for level in levels if level in used])
     if all(isinstance(x, bool) for x in values):
         return np.array(values)
-    if all(_is_numeric(x) for x in values):
+    if all(is_numeric(x) for x in values):
         numbers = np.array([_number(x, name, where, i) for i, x in enumerate(values)])
         whole = (numbers == np.floor(numbers)).all() and np.abs(numbers).max() < 2**31
         return numbers.astype(int) if whole else numbers
@@ -148,7 +157,7 @@ def _labels(values: list[Any], original: "pd.Series[Any]", name: str, where: Any
     return pd.Series(map(str, values), dtype=object)
 
 
-def _is_numeric(value: Any) -> bool:
+def is_numeric(value: Any) -> bool:
     if isinstance(value, str):
         return numeral(value) is not None or bool(_WITH_COMMA.fullmatch(value))
     return isinstance(value, Real) or hasattr(value, "as_integer_ratio")
@@ -170,6 +179,7 @@ def _merged(cells: Cells, scenarios: list[str], where: Any) -> Cells:
         raise ValueError(
             f"{where(row)} is listed again with another {scenarios[scenario]!r}: "
             f"{cells.means[row, scenario]:g} after {earlier[row, scenario]:g}. Give each cell one "
-            "mean, or add the factor that tells these rows apart to the formula"
+            "mean, or add the factor that tells these rows apart to the formula. "
+            "For raw data, see Design.from_fit"
         )
     return cells.take(first)._replace(weights=np.bincount(codes, cells.weights))

@@ -235,3 +235,30 @@ def test_limits_on_size(design):
         design.power(24)
     with pytest.raises(ValueError, match="above alpha"):
         design.sample_size(4, power=0.05)
+
+
+def test_a_term_that_is_tested_outside_the_design():
+    means = cells(arm=["a", "b"], dose=[1, 2, 3]).assign(m=[10, 10, 10, 11, 13, 15])
+    with pytest.warns(rp.PowerWarning, match=r"'arm' is tested where it is 0.*C\(dose\)"):
+        rp.Design("m ~ arm * dose", means)
+    assert rp.Design("m ~ arm * center(dose)", means).effects()["sum_sq"][0] == pytest.approx(13.5)
+
+
+def test_rounded_weights_make_a_coarse_unit():
+    design = rp.Design("m ~ g", {"g": list("ab"), "m": [0, 1], "n": [0.33, 0.67]}, weights="n")
+    with pytest.warns(rp.PowerWarning, match="multiples of 100.*whole_cells=False"):
+        assert design.sample_size(1)["nobs"].item() == 100
+    with pytest.raises(ValueError, match="nobs=60 rounds down to 0"):
+        design.power(60, 1)
+
+
+def test_a_printed_design_shows_how_it_was_read():
+    means = cells(dose=[0, 1, 2], time=["pre", "post"]).assign(m=0)
+    text = repr(rp.Design("m ~ dose * time", means, within="time", corr=0.5))
+    for words in (
+        "regressors: dose",
+        "counts subjects",
+        "(time='pre'), (time='post')",
+        "units of 3",
+    ):
+        assert words in text

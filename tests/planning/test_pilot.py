@@ -82,3 +82,9 @@ def test_pilots_that_cannot_be_carried_over(d, make, cause):
 def test_a_contrast_of_coefficients_needs_the_default_coding(d):
     with pytest.raises(ValueError, match="coding is not carried over"):
         rp.Design.from_fit(smf.ols("y ~ C(B, Sum)", d).fit(), contrasts={"c": [0, 1, 0]})
+
+
+def test_a_covariate_that_differs_between_cells(d):
+    pilot = smf.ols("y ~ A + x + w", d.assign(x=d.x + 9 * (d.A == "a2"))).fit()
+    with pytest.warns(rp.PowerWarning, match="the pilot's 'x' differs between its cells"):
+        rp.Design.from_fit(pilot)

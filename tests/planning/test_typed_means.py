@@ -172,3 +172,16 @@ def test_bad_tables():
         rp.Design.from_table(table.fillna(0), weight=None)
     with pytest.raises(TypeError, match="DataFrame"):
         rp.Design.from_table([[1, 2]])
+
+
+def test_spreadsheet_furniture_is_not_taken_for_cells_in_silence():
+    table = pd.DataFrame({"low": [1, 2], "mid": [2, 3]}, index=["a", "b"])
+    for heading in ("Mean", "n", "mid.1"):
+        with pytest.warns(rp.PowerWarning, match=f"'{heading}' is taken as a level"):
+            rp.Design.from_table(table.assign(**{heading: 2}))
+    with pytest.raises(ValueError, match="no label for 'column'"):
+        rp.Design.from_table(table.assign(**{"Unnamed: 3": 2}))
+    with pytest.raises(ValueError, match="index_col=0"):
+        rp.Design.from_table(table.reset_index())
+    with pytest.raises(ValueError, match="columns of equal length"):
+        rp.Design("m ~ g", {"control": 0, "drug": 2})

@@ -59,3 +59,9 @@ def test_other_sources(d):
     text = rp.summary(repeated).as_text()
     assert numbers_after("time", text)[0] == ["2", "4.000", "0.0365", "18"]
     assert "sphericity" in text
+
+
+def test_a_test_at_a_covariates_origin_is_pointed_out(d):
+    fit = smf.ols("y ~ A * x", d).fit()
+    assert "The test of A is at x = 0." in " ".join(rp.summary(fit).as_text().split())
+    assert "x = 0" not in rp.summary(fit, typ=2).as_text()
