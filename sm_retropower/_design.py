@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from . import _checks as checks
 from ._core.arrays import Array
 from ._planning import tables
+from ._planning.allocation import warn_if_coarse
 from ._planning.plan import Options, Plan
 from ._planning.simulation import rejection_rates
 from ._random import Seed, generator
@@ -22,6 +23,7 @@ from ._sources.exemplary import exemplary_fit
 from ._sources.pilot import read_pilot
 from ._sources.textbook import read_textbook
 from ._sources.typed_means import as_frame
+from ._warnings import warn
 from ._wording import listed, shown, unused_name
 
 if TYPE_CHECKING:
@@ -182,6 +184,11 @@ class Design:
         self._plan.tests.check_size(sizes, 1)
         return sizes
 
+    def _check_alternative(self, alternative: Any) -> None:
+        if checks.choice("alternative", alternative, checks.ALTERNATIVES) != "two-sided":
+            for message in self._plan.sign_doubts:
+                warn(message)
+
     def _alpha_and_sigma(self, alpha: Any, sigma: Any) -> tuple[Array, Array]:
         return (
             checks.axis("alpha", alpha, checks.PROBABILITY),
@@ -240,7 +247,7 @@ class Design:
         >>> design.power(15, sigma=200, alpha=0.1)["power"].round(5).tolist()
         [0.22378]
         """
-        checks.choice("alternative", alternative, checks.ALTERNATIVES)
+        self._check_alternative(alternative)
         alphas, sigmas = self._alpha_and_sigma(alpha, sigma)
         sizes, df_sigma = self._sizes(nobs, whole_cells), self._pilot_df if sigma is None else None
         return tables.power_table(self._plan.tests, alphas, sigmas, sizes, alternative, df_sigma)
@@ -265,7 +272,7 @@ class Design:
             the smallest multiple of the unit (or whole number, without `whole_cells`) that reaches
             the target, and inf for a null effect. `nobs_exact` is the real-valued solution.
         """
-        checks.choice("alternative", alternative, checks.ALTERNATIVES)
+        self._check_alternative(alternative)
         alphas, sigmas = self._alpha_and_sigma(alpha, sigma)
         targets = checks.axis("power", power, checks.PROBABILITY)
         unit = self._plan.unit if checks.flag("whole_cells", whole_cells) else 1
@@ -273,8 +280,9 @@ class Design:
             self._plan.tests, alphas, sigmas, targets, alternative, unit
         )
         if whole_cells:
-            self._plan.warn_if_unit_is_coarse(
-                table["nobs"].to_numpy(), table["nobs_exact"].to_numpy()
+            whole, exact = table["nobs"].to_numpy(), table["nobs_exact"].to_numpy()
+            warn_if_coarse(
+                self._plan.counts, whole, exact, "simplify weights, or pass whole_cells=False"
             )
         return table
 

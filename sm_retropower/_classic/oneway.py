@@ -73,8 +73,8 @@ def approximate_power(
 
     Examples
     --------
-    >>> rp.approximate_power(0.25, 4, 180).loc[0, ["approx", "exact"]].round(3).tolist()
-    [0.828, 0.804]
+    >>> rp.approximate_power(0.25, 4, 180)[["approx", "exact"]].round(3).values.tolist()
+    [[0.828, 0.804]]
     """
     checks.number("formula", formula, checks.Rule("1, 2 or 3", lambda x: np.isin(x, (1, 2, 3))))
     batch = _batch(k_groups, nobs, alpha, f=f)

@@ -7,7 +7,7 @@ from .. import _checks as checks
 from .._core.arrays import Array
 from .._core.power import f_power, t_power
 from .._core.sample_size import size_for_power, size_guess
-from .._planning.allocation import whole_counts
+from .._planning.allocation import warn_if_coarse, whole_counts
 
 
 class _Test:
@@ -121,11 +121,12 @@ def ttest_sample_size(
     checks.check_target(target, level)
     towards = np.maximum(test.shift_per_root_n(effect), 0)
     guess = size_guess(towards**2, 1, target, level, alternative != "two-sided")
-    sizes = size_for_power(
+    exact, whole = size_for_power(
         lambda nobs, at: test.power(effect[at], nobs, level[at]),
         target,
         np.full(guess.shape, test.smallest),
         guess,
         int(counts.sum()),
     )
-    return batch.result(sizes[1])
+    warn_if_coarse(counts, whole, exact, "give ratio as a simple fraction, such as 2/3")
+    return batch.result(whole)

@@ -53,6 +53,13 @@ def f_critical(alpha: ArrayLike, df_num: ArrayLike, df_denom: ArrayLike) -> Arra
 
 def _critical_from_beta(alpha: Array, u: Array, v: Array) -> Array:
     y = special.betaincinv(v / 2, u / 2, alpha)
+    if (tiny := alpha < 1e-50).any():
+        # scipy's inverse can fail here. Where y is small too, two terms of its series are exact.
+        a, b = v[tiny] / 2, u[tiny] / 2
+        with np.errstate(divide="ignore"):
+            first = np.exp((np.log(alpha[tiny] * a) + special.betaln(a, b)) / a)
+        usable = (first * (b + 1) < 1e-6) | np.isnan(y[tiny])
+        y[tiny] = np.where(usable, first * (1 + (b - 1) * first / (a + 1)), y[tiny])
     x = 1 - y
     near = x < 1e-3
     if near.any():

@@ -29,8 +29,7 @@ def linear_contrast(model: LinearModel, functions: Array, values: Array) -> Cont
             "it is 0 whatever the data, so there is nothing to test; "
             "an interaction contrast needs that interaction in the formula"
         )
-    scaled = functions / model.column_scale
-    if not model.span.estimable(scaled).all():
+    if not model.estimable(functions).all():
         empty = Occupancy(model).empty_cells()
         cause = (
             f"these cells are empty: {joined(empty)}" if empty else "the model has aliased columns"
@@ -38,7 +37,7 @@ def linear_contrast(model: LinearModel, functions: Array, values: Array) -> Cont
         raise ValueError(
             f"it is not estimable, because {cause}. Weight only cells with data, or drop a term"
         )
-    estimators = model.span.estimators(scaled)
+    estimators = model.estimators(functions)
     lengths = np.linalg.norm(estimators, axis=0)
     estimators, values = estimators / lengths, values / lengths
     basis = Span(estimators).basis

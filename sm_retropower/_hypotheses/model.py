@@ -56,6 +56,15 @@ class LinearModel:
         """The model in the user's own coding, with columns divided by `column_scale`."""
         return Span(self.x / self.column_scale)
 
+    def estimable(self, functions: Array) -> Array:
+        """For each row L, whether the data determine L·β."""
+        size = np.abs(functions / self.scale(self.layout.columns.slope, None)).max(axis=1)
+        return self.span.estimable(functions / self.column_scale, size)
+
+    def estimators(self, functions: Array) -> Array:
+        """For each estimable row L, the column h for which h'·y estimates L·β."""
+        return self.span.estimators(functions / self.column_scale)
+
     @cached_property
     def residual_ss(self) -> Array:
         """For each response; exactly 0 for a perfect fit."""

@@ -78,10 +78,9 @@ class Span:
             return self.beyond(Span(self.columns[:, ~dropped]).basis)
         return np.asarray(self.basis @ orthonormal(self._inverse[rows].T))
 
-    def estimable(self, functions: Array) -> Array:
-        """Which rows, as linear functions of the coefficients, the data determine."""
+    def estimable(self, functions: Array, size: Array) -> Array:
+        """Which functions of the coefficients the data determine; `size` sets the tolerance."""
         miss = functions[:, self.aliased] - functions[:, self.kept] @ self._aliases
-        size = np.abs(functions).max(axis=1, initial=0)
         return np.asarray(np.abs(miss).max(axis=1, initial=0) <= 1e-9 * size)
 
     def estimators(self, functions: Array) -> Array:

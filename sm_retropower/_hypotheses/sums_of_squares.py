@@ -15,7 +15,7 @@ model has beyond (X0, X1), and the reduced model is (X0, X2·X2'·K) (LaMotte, a
 With every cell filled, X2·X2'·K is the A×B block, so the two definitions agree.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -24,7 +24,7 @@ from .._core.arrays import Array
 from .._warnings import warn
 from .._wording import joined, listed, shown
 from .cells import Occupancy
-from .layout import Term
+from .layout import Layout, Term
 from .model import LinearModel
 from .span import Hypothesis, Span, orthonormal
 
@@ -46,6 +46,25 @@ def warn_if_cells_are_empty(model: LinearModel, typ: int) -> None:
             f"these cells are empty: {joined(empty)}. The Type III hypotheses then depend on "
             "which cells are filled (SAS's definition is used); consider typ=2 or contrasts="
         )
+
+
+def warn_if_origin_misleads(
+    layout: Layout, typ: int, values_of: Callable[[str], Array | None], *, outside: bool
+) -> None:
+    """Warn about a Type III test at 0 of a covariate that looks like a factor stored as numbers.
+
+    That is one with two values (unless 0 is midway) and, with `outside`, one whose range omits 0.
+    """
+    for name, terms in layout.tested_at_zero().items() if typ == 3 else ():
+        if (values := values_of(name)) is None:
+            continue
+        low, high = values.min(), values.max()
+        two_valued = ((values == low) | (values == high)).all() and not np.isclose(low, -high)
+        if two_valued or (outside and not low <= 0 <= high):
+            warn(
+                f"{name} is a numeric regressor, so {listed(terms)} is tested where it is 0, not "
+                f"averaged over its values. Write C({name}) for a factor, or center({name})"
+            )
 
 
 def warn_if_untestable(names: Sequence[Any]) -> None:

@@ -18,7 +18,9 @@ def level_weights(spec: Any, factor: Factor, observed: Array) -> Array:
     """A row of weights for each df of the contrast, with a column for each of the levels."""
     if isinstance(spec, str):
         return _polynomial(spec, factor, observed)[None]
-    if by_level(spec):
+    if hasattr(spec, "columns"):  # a DataFrame has a row for each df
+        spec = spec.to_numpy() if by_position(spec) else spec.to_dict("records")
+    elif _by_level(spec):
         spec = [spec]
     if not np.iterable(spec) or isinstance(spec, set):
         raise TypeError(
@@ -42,7 +44,14 @@ def level_weights(spec: Any, factor: Factor, observed: Array) -> Array:
     return weights
 
 
-def by_level(spec: Any) -> bool:
+def by_position(spec: Any) -> bool:
+    """Whether weights depend on the order of the levels."""
+    if hasattr(spec, "columns"):
+        return list(spec.columns) == list(range(len(spec.columns)))
+    return not (_by_level(spec) or _by_level(next(iter(spec))))
+
+
+def _by_level(spec: Any) -> bool:
     """Whether the weights are keyed by level: a dict, or a Series."""
     return isinstance(spec, Mapping) or (hasattr(spec, "items") and np.ndim(spec) == 1)
 
@@ -52,7 +61,7 @@ def _levels(factor: Factor, which: Array) -> str:
 
 
 def _row(row: Any, factor: Factor, observed: Array) -> Array:
-    keyed = by_level(row)
+    keyed = _by_level(row)
     values = [value for _, value in row.items()] if keyed else row
     if not np.iterable(values) or not all(isinstance(value, Real) for value in values):
         raise TypeError(f"the weights for {factor.name!r} must be numbers, not {shown(row)}")
@@ -77,7 +86,10 @@ def _row(row: Any, factor: Factor, observed: Array) -> Array:
 
 
 def level_position(level: Any, factor: Factor) -> int:
-    for candidates, wanted in ((factor.levels, level), (map(_typed, factor.levels), _typed(level))):
+    for candidates, wanted in (
+        (factor.levels, level),
+        (map(as_typed, factor.levels), as_typed(level)),
+    ):
         if len(found := [i for i, known in enumerate(candidates) if known == wanted]) == 1:
             return found[0]
     raise ValueError(
@@ -85,7 +97,7 @@ def level_position(level: Any, factor: Factor) -> int:
     )
 
 
-def _typed(level: Any) -> Any:
+def as_typed(level: Any) -> Any:
     """A level as it would be typed, so that 5 and "5" are the same."""
     try:
         return float(level)
@@ -105,7 +117,7 @@ def _polynomial(name: str, factor: Factor, observed: Array) -> Array:
         raise ValueError(
             f"a {name} contrast needs {degree + 1} levels, and {factor.name!r} has {count}"
         )
-    values = [_typed(factor.levels[i]) for i in np.flatnonzero(observed)]
+    values = [as_typed(factor.levels[i]) for i in np.flatnonzero(observed)]
     spaced = (
         all(isinstance(x, float) and np.isfinite(x) for x in values) and len(set(values)) == count
     )

@@ -6,6 +6,7 @@ from fractions import Fraction
 import numpy as np
 
 from .._core.arrays import Array
+from .._warnings import warn
 
 _LARGEST_COUNT = 1_000_000
 
@@ -18,3 +19,12 @@ def whole_counts(weights: Array) -> Array | None:
     if largest > _LARGEST_COUNT or not np.allclose(np.array(fractions, float), distinct, 1e-14, 0):
         return None
     return np.array([int(fraction * largest) for fraction in fractions])[position]
+
+
+def warn_if_coarse(counts: Array, whole: Array, exact: Array, advice: str) -> None:
+    """Shares such as .33 and .67 need 100 units, where 1 and 2 need three."""
+    if counts.min() >= 10 and (wasteful := whole > 1.2 * exact).any():
+        warn(
+            f"this allocation is whole only in multiples of {counts.sum()}, which raises a size "
+            f"of {exact[wasteful][0]:.1f} to {whole[wasteful][0]:g}; {advice}"
+        )

@@ -12,6 +12,7 @@ from .._core.repeated import WITHIN_TESTS
 from .._hypotheses.span import Hypothesis
 from .._sources.design_formula import Formula
 from .._sources.exemplary import Exemplary, planned_hypotheses, read_exemplary
+from .._sources.level_order import order_doubts
 from .._sources.typed_means import read_cells
 from .._warnings import warn
 from .._wording import listed
@@ -56,6 +57,10 @@ class Plan:
             name: split_hypothesis(name, hypothesis, self.occasions)
             for name, hypothesis in hypotheses.items()
         }
+        doubts = order_doubts(self.source, options.contrasts)
+        for message in doubts[True]:
+            warn(message)
+        self.sign_doubts = doubts[False]  # these matter to one-sided tests alone
         self.tests = self._planned_tests(hypotheses)
 
     def _read_options(self, options: Options) -> None:
@@ -118,14 +123,6 @@ class Plan:
                 f"{listed(rounded[changed], 5)}"
             )
         return np.asarray(rounded)
-
-    def warn_if_unit_is_coarse(self, nobs: Array, exact: Array) -> None:
-        """Weights such as .33 and .67 need 100 units, where 1 and 2 need three."""
-        if self.counts.min() >= 10 and (nobs > 1.2 * exact).any():
-            warn(
-                f"these weights give whole cells only in multiples of {self.unit}, which puts nobs "
-                "well above nobs_exact; use simpler weights, or pass whole_cells=False"
-            )
 
     def _planned_tests(self, hypotheses: dict[str, Hypothesis]) -> PlannedTests:
         model, scenarios = self.source.model, self.source.formula.scenarios

@@ -9,6 +9,7 @@ import pandas as pd
 from .. import _checks as checks
 from .._core.arrays import Array
 from .._hypotheses.span import Hypothesis, Span
+from .._hypotheses.weights import as_typed
 from .._sources.typed_means import Cells, group_codes
 from .._wording import cell_name, listed, shown
 
@@ -62,10 +63,8 @@ def correlation_matrix(corr: Any, occasions: pd.DataFrame) -> Array:
     size = len(occasions)
     if corr is None:
         raise ValueError("within needs corr, the correlation between a subject's measurements")
-    if isinstance(corr, pd.DataFrame) and occasions.shape[1] == 1:
-        levels = list(occasions.iloc[:, 0])
-        if set(corr.index) == set(corr.columns) == set(levels):
-            corr = corr.loc[levels, levels]
+    if isinstance(corr, pd.DataFrame):
+        corr = corr.iloc[_positions(corr.index, occasions), _positions(corr.columns, occasions)]
     matrix = checks.numbers(
         "corr", corr, checks.Rule("between -1 and 1", lambda x: abs(x) <= 1 + 1e-9)
     )
@@ -89,6 +88,22 @@ def correlation_matrix(corr: Any, occasions: pd.DataFrame) -> Array:
             f"A common correlation must lie strictly between {-1 / (size - 1):.3g} and 1"
         )
     return matrix
+
+
+def _positions(labels: "pd.Index[Any]", occasions: pd.DataFrame) -> list[int]:
+    """Where each within-subject cell is on one axis of a labelled matrix."""
+    if isinstance(labels, pd.RangeIndex):
+        return list(range(len(labels)))
+    if set(labels.names) == set(occasions.columns):
+        occasions = occasions[list(labels.names)]
+    found = [tuple(map(as_typed, row)) for row in labels.to_frame().itertuples(index=False)]
+    wanted = [tuple(map(as_typed, row)) for row in occasions.itertuples(index=False)]
+    if len(found) != len(wanted) or set(found) != set(wanted):
+        raise ValueError(
+            f"corr is labelled {listed(labels)}, which are not the within-subject cells of "
+            f"{listed(occasions.columns)}; relabel it, or pass corr.to_numpy() to go by position"
+        )
+    return [found.index(cell) for cell in wanted]
 
 
 def group_space(basis: Array, occasions: int) -> Array:

@@ -51,8 +51,8 @@ def plot_power(table: pd.DataFrame, *, x: str | None = None, ax: "Axes | None" =
 
     A grid gives a curve for each term and each value of its other inputs, with a band for the
     limits. A table with one row for each term gives dots with intervals. A dashed line marks a
-    power of 0.8. `sample_size` and `followup` give the size needed, and `estimator_study` its bias and
-    width columns against the true power.
+    power of 0.8. `sample_size` and `followup` give the size needed, and `estimator_study` its
+    bias and width columns against the true power.
 
     Parameters
     ----------
@@ -100,6 +100,10 @@ def plot_power(table: pd.DataFrame, *, x: str | None = None, ax: "Axes | None" =
         main = x if x in inputs else max(inputs, key=lambda c: frame[c].nunique(), default="")
         x = x or main
         by = [c for c in names if frame[c].nunique() > 1] + [c for c in inputs if c != main]
+        # Rows can differ in an input that the table does not show, as ss_power's SS_Ha.
+        repeats = frame.groupby(group_codes(frame[[*by, x]])).cumcount()
+        if inputs and "crit" not in frame and repeats.any():
+            frame, by = frame.assign(set=repeats + 1), [*by, "set"]
         _draw_curves(ax, frame, x, series, by)
     ax.set(xlabel={**_INPUTS, "power": "True power"}.get(x, literal(x)), ylabel=y_label)
     if y_label == "Power":

@@ -60,9 +60,8 @@ def anova_power(
     alpha, conf_level = checks.levels(alpha, conf_level)
     effects = read_source(source, typ=typ, contrasts=contrasts)
     table = anova_layout(effects, observed_columns(effects, alpha, conf_level))
-    table.attrs[NOTED_NOBS] = dict(
-        zip(effects.df_denom.tolist(), effects.nobs.tolist(), strict=True)
-    )
+    errors = np.array([effects.df_denom, effects.df_denom * effects.mse, effects.nobs]).T
+    table.attrs[NOTED_NOBS] = list(dict.fromkeys(map(tuple, errors[errors[:, 1] > 0].tolist())))
     return table
 
 

@@ -1,22 +1,25 @@
 """The layout of a fit that was made from arrays, without a formula."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 
-from .._hypotheses.layout import Columns, Layout, Slope, Term
+from .._core.arrays import Array
+from .._hypotheses.layout import Coded, Covariate, Factor, Layout, Run, build_layout
 from .._wording import listed, shown
 
 UNGROUPED = "(columns in no term)"
 
 
-def array_layout(names: Sequence[Any], constant: int | None, terms: Any) -> Layout:
+def array_layout(names: Sequence[Any], exog: Array, terms: Any) -> Layout:
     """A term for each column, or for each group in `terms`.
 
     Columns in no group stay in the model as a first term, so that all tests are adjusted for them.
     """
+    constant = _constant_column(exog)
     free = [j for j in range(len(names)) if j != constant]
     if terms is None:
         if len(set(map(str, names))) < len(names):
@@ -27,14 +30,34 @@ def array_layout(names: Sequence[Any], constant: int | None, terms: Any) -> Layo
         grouped = {j for columns in groups.values() for j in columns}
         if rest := [j for j in free if j not in grouped]:
             groups = {UNGROUPED: rest, **groups}
-    slopes: list[Slope] = [()]
-    slope = np.zeros(len(names), dtype=int)
-    for name, columns in groups.items():
-        slope[columns] = len(slopes) + np.arange(len(columns))
-        slopes += [((name, i),) for i in range(len(columns))]
-    found = [Term(name, frozenset(), frozenset([name])) for name in groups]
-    plain = Columns([], np.zeros((len(names), 0), dtype=int), slope)
-    return Layout([], found, slopes, plain, constant, frozenset())
+
+    def part(name: str, columns: list[int]) -> Coded | Covariate:
+        # A full set of indicators is a factor. It spans the constant, as `0 + A` does.
+        if len(columns) > 1 and _are_indicators(exog, columns):
+            return Coded(Factor(name, name, tuple(names[j] for j in columns)), np.eye(len(columns)))
+        return Covariate(name, len(columns))
+
+    runs: list[tuple[str, list[Run]]] = [(n, [[part(str(n), c)]]) for n, c in groups.items()]
+    order = [j for columns in groups.values() for j in columns]
+    if constant is not None:
+        runs, order = [*runs, ("", [[]])], [*order, constant]
+    layout, back = build_layout(runs), np.argsort(order)
+    columns = replace(
+        layout.columns, codes=layout.columns.codes[back], slope=layout.columns.slope[back]
+    )
+    return replace(layout, columns=columns, intercept=constant)
+
+
+def _constant_column(exog: Array) -> int | None:
+    for j in np.flatnonzero((exog[:50] == exog[0]).all(axis=0) & (exog[0] != 0)):
+        if (exog[:, j] == exog[0, j]).all():
+            return int(j)
+    return None
+
+
+def _are_indicators(exog: Array, columns: list[int]) -> bool:
+    binary = all(((exog[:, j] == 0) | (exog[:, j] == 1)).all() for j in columns)
+    return binary and bool(np.all(sum(exog[:, j] for j in columns) == 1))
 
 
 def _groups(terms: Any, names: Sequence[Any], constant: int | None) -> dict[Any, list[int]]:

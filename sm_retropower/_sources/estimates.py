@@ -11,8 +11,8 @@ from .fits import Fit
 def read_estimates(fit: Fit, contrasts: Any) -> tuple[list[str], Array, Array]:
     """Names, estimates and standard errors. A coefficient that is not estimable is NaN."""
     model = fit.model
-    functions = np.diag(1 / model.column_scale)
-    estimators = np.where(model.span.estimable(functions), model.span.estimators(functions), np.nan)
+    functions = np.eye(len(fit.names))
+    estimators = np.where(model.estimable(functions), model.estimators(functions), np.nan)
     names = list(fit.names)
     estimates = list(model.y[:, 0] @ estimators)
     lengths = list(np.linalg.norm(estimators, axis=0))

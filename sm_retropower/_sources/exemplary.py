@@ -1,7 +1,6 @@
 """The exemplary data set of a design: one row for each cell, with its mean as the response."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,9 +16,9 @@ from .._hypotheses.span import Hypothesis
 from .._hypotheses.sums_of_squares import (
     term_hypotheses,
     warn_if_cells_are_empty,
+    warn_if_origin_misleads,
     warn_if_untestable,
 )
-from .._hypotheses.weights import by_level, level_weights
 from .._warnings import warn
 from .._wording import listed
 from .design_formula import Formula, check_columns, quoted
@@ -27,6 +26,7 @@ from .formulas import column_name, read_contrasts, spec_layout
 from .typed_means import Cells
 
 _MISFIT = 0.01
+_SAMPLE = 200_000
 
 
 @dataclass(frozen=True)
@@ -77,14 +77,15 @@ def read_exemplary(formula: Formula, cells: Cells, counts: Array | None) -> Exem
 
 
 def _build(formula: Formula, cells: Cells, counts: Array | None) -> Exemplary:
-    matrix = _matrix(formula, cells.labels, counts)
+    matrix = _matrix(formula, cells, counts)
     info, root = matrix.design_info, np.sqrt(cells.weights)[:, None]
     layout = spec_layout(info, info.column_names)
     model = LinearModel(layout, np.asarray(matrix) * root, cells.means * root)
     return Exemplary(formula, cells, counts, model, list(info.column_names))
 
 
-def _matrix(formula: Formula, labels: pd.DataFrame, counts: Array | None) -> Any:
+def _matrix(formula: Formula, cells: Cells, counts: Array | None) -> Any:
+    labels = cells.labels
     # A lower bound on the width comes first, because patsy's own count is dear on a wide model.
     sizes = {
         part: labels[part.columns[0]].nunique() - 1
@@ -96,7 +97,9 @@ def _matrix(formula: Formula, labels: pd.DataFrame, counts: Array | None) -> Any
     description, environment = formula.describe()
     # Transforms such as center(x) learn from the data, so they must see the cells' sizes.
     sample = labels
-    if counts is not None and counts.sum() <= 100_000:
+    if not all(column_name(part.label) for part in formula.parts):
+        if counts is None or counts.sum() > _SAMPLE:
+            counts = np.ceil(_SAMPLE * cells.weights / cells.weights.sum()).astype(int)
         sample = labels.iloc[np.repeat(np.arange(len(labels)), counts)]
     try:
         with np.errstate(all="ignore"):
@@ -119,60 +122,22 @@ def planned_hypotheses(source: Exemplary, typ: int, contrasts: Any) -> dict[str,
     model, weights = source.model, source.cells.weights
     hypotheses = term_hypotheses(model, typ)
     warn_if_cells_are_empty(model, typ)
-    if typ == 3:
-        _warn_if_tested_outside(source)
+    columns = {quoted(str(name)): values.to_numpy() for name, values in source.cells.labels.items()}
+    warn_if_origin_misleads(model.layout, typ, columns.get, outside=True)
     warn_if_untestable([name for name, hypothesis in hypotheses.items() if not hypothesis.df])
     if contrasts is not None:
         column_means = np.sqrt(weights) @ model.x / weights.sum()
         found = read_contrasts(model, contrasts, source.names, column_means)
-        _warn_if_order_matters(source, contrasts)
         hypotheses |= {name: contrast.hypothesis for name, contrast in found.items()}
     if not hypotheses:
         raise ValueError("there is no term to test; add a term to the formula, or pass contrasts=")
     return hypotheses
 
 
-def _warn_if_tested_outside(source: Exemplary) -> None:
-    for label, terms in source.model.layout.tested_at_zero().items():
-        values = source.cells.labels.get(column_name(label, ()))
-        if values is not None and not values.min() <= 0 <= values.max():
-            warn(
-                f"{label} is a numeric regressor, so {listed(terms)} is tested where it is 0, "
-                f"outside the design. Write C({label}) for a factor, or center({label})"
-            )
-
-
-def _warn_if_order_matters(source: Exemplary, contrasts: Mapping[str, Any]) -> None:
-    """Text levels are sorted, as in a fit, but a user may have had the typed order in mind."""
-    labels = source.cells.labels
-    for factor in source.model.layout.factors:
-        if (
-            factor.name not in labels
-            or labels[factor.name].dtype != object
-            or "levels" in factor.label
-        ):
-            continue
-        typed = [factor.levels.index(level) for level in labels[factor.name].unique()]
-        for name, spec in contrasts.items():
-            given = (
-                spec.get(factor.name, spec.get(factor.label)) if isinstance(spec, Mapping) else None
-            )
-            if given is None or by_level(given) or by_level(next(iter(given))):
-                continue
-            weights = level_weights(given, factor, np.ones(len(typed), dtype=bool))
-            both = np.vstack([weights, weights[:, typed]])
-            if np.linalg.matrix_rank(both, 1e-9) > np.linalg.matrix_rank(weights, 1e-9):
-                warn(
-                    f"contrast {name!r} takes the levels of {factor.name!r} in sorted order, "
-                    f"{listed(factor.levels)}, not as typed. To set the order, make the column "
-                    "pd.Categorical(column, categories=[...])"
-                )
-
-
 def exemplary_fit(source: Exemplary, scenario: int) -> Any:
     """statsmodels' WLS fit, complete with its formula, whichever engine is the global default."""
     cells, name = source.cells, source.formula.scenarios[scenario]
-    matrix = _matrix(source.formula, cells.labels, source.counts)
+    matrix = _matrix(source.formula, cells, source.counts)
     response = pd.Series(cells.means[:, scenario], name=name, copy=True)
     exog = pd.DataFrame(np.asarray(matrix), columns=source.names)
     model = WLS(response, exog, weights=cells.weights.copy())

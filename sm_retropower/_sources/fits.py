@@ -18,6 +18,7 @@ from .._hypotheses.span import TOLERANCE
 from .._hypotheses.sums_of_squares import (
     term_hypotheses,
     warn_if_cells_are_empty,
+    warn_if_origin_misleads,
     warn_if_untestable,
 )
 from .._warnings import warn
@@ -61,6 +62,10 @@ class Fit:
     mse: float
     has_formula: bool
 
+    def column(self, name: str) -> Array | None:
+        exog: Array = self.results.model.exog
+        return exog[:, self.names.index(name)] if name in self.names else None
+
     def column_means(self) -> Array:
         exog, counts = self.results.model.exog, self.data.counts
         return np.asarray(exog.mean(axis=0) if counts is None else counts @ exog / counts.sum())
@@ -82,14 +87,13 @@ def read_fit(results: Any, terms: Any = None) -> Fit:
             "Use contrasts= for a joint test"
         )
     layout: Layout = (
-        array_layout(names, _constant_column(results.model), terms)
-        if spec is None
-        else spec_layout(spec, names)
+        array_layout(names, results.model.exog, terms) if spec is None else spec_layout(spec, names)
     )
-    triangle = compress([data.x, data.y[:, None]], layout.intercept, data.root_weights)
+    with np.errstate(invalid="ignore"):
+        triangle = compress([data.x, data.y[:, None]], layout.intercept, data.root_weights)
     if not np.isfinite(triangle).all():
         where = "predictors have" if np.isfinite(data.y).all() else "response has"
-        raise ValueError(f"the fit's {where} NaN or inf; drop those rows, as missing='drop' does")
+        raise ValueError(f"the fit's {where} NaN or inf, as from log(0); drop those rows and refit")
     model = LinearModel(
         layout, triangle[:, :-1], triangle[:, -1:], centred=layout.intercept is not None
     )
@@ -111,6 +115,7 @@ def fit_effects(fit: Fit, typ: int, contrasts: Any = None, order: Any = None) ->
     hypotheses = term_hypotheses(fit.model, typ, order)
     hypotheses.pop(UNGROUPED, None)
     warn_if_cells_are_empty(fit.model, typ)
+    warn_if_origin_misleads(fit.model.layout, typ, fit.column, outside=False)
     warn_if_untestable([name for name, hypothesis in hypotheses.items() if not hypothesis.df])
     hypotheses |= {name: found.hypothesis for name, found in fit.contrasts(contrasts).items()}
     origin = f"Type {'I' * typ} sums of squares of the {fit.data.kind} fit."
@@ -167,14 +172,6 @@ def _supported_kind(results: Any) -> str:
     return kind
 
 
-def _constant_column(model: Any) -> int | None:
-    exog = model.exog
-    for j in np.flatnonzero((exog[:50] == exog[0]).all(axis=0) & (exog[0] != 0)):
-        if (exog[:, j] == exog[0, j]).all():
-            return int(j)
-    return None
-
-
 def _check_error_term(results: Any, data: FitData, model: LinearModel, df_denom: float) -> None:
     if df_denom <= 0:
         raise ValueError(
@@ -199,7 +196,8 @@ def _check_coefficients(results: Any, data: FitData, model: LinearModel) -> None
         warn(
             f"the fit lost a rank: statsmodels found {fit_rank:g}, but the model has {rank}. "
             "A covariate far from zero or in extreme units does that; centre and rescale it. "
-            "The numbers here are right for the full model, and differ from the fit's own"
+            "The numbers here are for the full model, and differ from the fit's own. (If a column "
+            "instead repeats others up to rounding, as in float32, drop it.)"
         )
         return
     own, least = (results.deviance if data.kind == "GLM" else results.ssr), model.residual_ss[0]

@@ -102,10 +102,14 @@ def _check_portable(fit: Fit) -> None:
         (not fit.data.equal_variances, "its weights or covariance leave it without one σ"),
     ):
         if applies:
-            raise ValueError(
-                f"this pilot cannot be carried over to a Design: {cause}. "
-                "power_details(fit, nobs=...) gives its power at other sizes"
-            )
+            _refuse(cause)
+
+
+def _refuse(cause: str) -> None:
+    raise ValueError(
+        f"this pilot cannot be carried over to a Design: {cause}. "
+        "power_details(fit, nobs=...) gives its power at other sizes"
+    )
 
 
 def _check_contrasts(fit: Fit, contrasts: Any) -> None:
@@ -162,10 +166,12 @@ def _fitted_means(fit: Fit, response: str, observed: bool) -> pd.DataFrame:
     slopes = np.ones(len(layout.columns.slope))
     # Covariates do not interact with factors here, so each of their columns has one mean.
     slopes[layout.columns.slope > 0] = fit.column_means()[layout.columns.slope > 0]
-    functions = layout.columns.at(dict(enumerate(cells.T))) * slopes / model.column_scale
-    known = model.span.estimable(functions)
+    functions = layout.columns.at(dict(enumerate(cells.T))) * slopes
+    known = model.estimable(functions)
+    if not known.any():
+        _refuse("a covariate is aliased with its factors, so it has no adjusted means")
     frame = _labelled(fit, cells[known])
-    frame[response] = model.y[:, 0] @ model.span.estimators(functions[known])
+    frame[response] = model.y[:, 0] @ model.estimators(functions[known])
     frame[_WEIGHT] = sizes[known]
     return frame
 

@@ -49,7 +49,7 @@ def term_table(
         pairs: Any = outer.factorize(), index.factorize()
         codes, levels = zip(*pairs, strict=True)
         index = pd.MultiIndex(levels=levels, codes=codes, names=["response", "term"])
-    header = _header(tuple(columns)).view()
+    header = _header(tuple(columns)).copy(deep=True)
     return pd.DataFrame(np.array(list(columns.values())).T, index, header, copy=False)
 
 

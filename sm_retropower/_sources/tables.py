@@ -15,8 +15,8 @@ from .._hypotheses.sums_of_squares import warn_if_untestable
 from .._warnings import warn
 from .record import COLUMNS, Effects, make_effects, stack_responses
 
-# The key under which anova_power notes {error df: nobs} in its table's attrs. Its contrast rows
-# would otherwise count towards the size when that table is used as a source.
+# The key under which anova_power notes (error df, error SS, nobs) in its table's attrs. Its
+# contrast rows would otherwise count towards the size when that table is used as a source.
 NOTED_NOBS = "sm_retropower.nobs"
 _ERROR_ROWS = ("residual", "residuals", "error")
 
@@ -73,14 +73,19 @@ def anova_effects(
     if not errors:
         raise ValueError("the table has no 'Residual' row; pass all of anova_lm's table")
     error = errors[-1]
-    skipped = ("Intercept", "(Intercept)", "1", "Total")
-    rows = np.array(
-        [i for i, label in enumerate(labels) if i != error and label not in skipped], int
-    )
+    skipped = [
+        i == error or label in ("Intercept", "(Intercept)", "1") or (i > error and label == "Total")
+        for i, label in enumerate(labels)
+    ]
+    rows = np.flatnonzero(np.logical_not(skipped))
     sum_sq, df = sums_of_squares(table, "sum_sq"), column(table, "df")
     if nobs is None:
-        noted = known or table.attrs.get(NOTED_NOBS, {}).get(df[error])
-        size = noted or np.nansum(df[rows]) + df[error] + 1
+        noted = [
+            (abs(ss - sum_sq[error]), n)
+            for v, ss, n in table.attrs.get(NOTED_NOBS, [])
+            if v == df[error]
+        ]
+        size = known or (min(noted)[1] if noted else np.nansum(df[rows]) + df[error] + 1)
     else:
         size = given_nobs(nobs, df[error] + np.nanmax(df[rows], initial=0))
     effects = make_effects(

@@ -44,13 +44,13 @@ def read_textbook(table: Any, weights: Any) -> tuple[str, pd.DataFrame, str | No
 
 
 def _labels(table: "pd.DataFrame | pd.Series[Any]") -> pd.DataFrame:
-    """Each cell's labels, row by row. A lone row or column, such as "mean", is no factor."""
+    """Each cell's labels, row by row. A lone heading, such as "mean", is no factor."""
     shape, found = (len(table), table.size // max(len(table), 1)), []
     for default, index, cells in zip(
         ("row", "column"), table.axes, np.indices(shape), strict=False
     ):
-        if len(index) > 1:
-            for level, name in enumerate(index.names):
+        for level, name in enumerate(index.names):
+            if len(index.unique(level)) > 1:
                 name = tidy(name) if name is not None else None
                 fallback = f"{default}{level + 1}" if index.nlevels > 1 else default
                 values = [_label(label) for label in index.get_level_values(level)]

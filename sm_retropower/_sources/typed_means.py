@@ -1,7 +1,7 @@
 """Hypothesized means as people type them, made into one clean row for each cell."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -143,18 +143,27 @@ def _labels(values: list[Any], original: "pd.Series[Any]", name: str, where: Any
         return np.array(values)
     if all(is_numeric(x) for x in values):
         numbers = np.array([_number(x, name, where, i) for i, x in enumerate(values)])
+        # "1.1" and "1.10" are one number, but may be two labels.
+        decimals = {i: x for i, x in enumerate(values) if isinstance(x, str) and "." in x}
+        _check_spellings(decimals, numeral, "in how the number is written", name, where)
         whole = (numbers == np.floor(numbers)).all() and np.abs(numbers).max() < 2**31
         return numbers.astype(int) if whole else numbers
     if not any(isinstance(x, str) for x in values):
         return pd.Categorical(values)
-    spellings: dict[str, str] = {}
-    for i, text in enumerate(map(str, values)):
-        if (first := spellings.setdefault(text.casefold(), text)) != text:
+    _check_spellings(dict(enumerate(map(str, values))), str.casefold, "in case", name, where)
+    return pd.Series(map(str, values), dtype=object)
+
+
+def _check_spellings(
+    texts: dict[int, str], key: Callable[[str], Any], how: str, name: str, where: Any
+) -> None:
+    spellings: dict[Any, str] = {}
+    for i, text in texts.items():
+        if (first := spellings.setdefault(key(text), text)) != text:
             raise ValueError(
-                f"{where(i)} has the label {text!r}, which differs from {first!r} only in case. "
+                f"{where(i)} has the label {text!r}, which differs from {first!r} only {how}. "
                 f"Spell them alike or, if they are different levels, make {name!r} a Categorical"
             )
-    return pd.Series(map(str, values), dtype=object)
 
 
 def is_numeric(value: Any) -> bool:

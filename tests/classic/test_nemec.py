@@ -174,3 +174,8 @@ def test_the_old_limits_on_counts_are_gone(tmp_path):
 def test_a_malformed_file_gets_its_line(tmp_path, old, new, message):
     with pytest.raises(ValueError, match=message):
         run(tmp_path, TEXT.replace(old, new))
+
+
+def test_a_rounded_ratio_warns():
+    with pytest.warns(rp.PowerWarning, match="multiples of 167"):
+        assert rp.ttest_sample_size(1, groups=2, ratio=0.67) == 167

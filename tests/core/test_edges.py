@@ -100,3 +100,9 @@ def test_the_size_search_does_not_depend_on_its_guess(guess):
     needed = np.array([2, 36, 36.5, 1e9 + 1, np.inf])
     found = smallest_size(lambda n, rows: n - needed[rows], np.full(5, 7.0), np.full(5, guess), 6)
     assert found.tolist() == [12, 36, 42, 1_000_000_002, np.inf]
+
+
+@pytest.mark.parametrize("alpha", [1e-60, 1e-100, 1e-150, 1e-250])
+def test_critical_values_for_a_vanishing_alpha(alpha):
+    u, v = np.meshgrid(np.arange(1, 13), np.arange(2, 60))
+    assert_allclose(f_pvalue(f_critical(alpha, u, v), u, v), alpha, rtol=1e-8)

@@ -117,3 +117,17 @@ def test_doubtful_contrasts_warn():
 def test_bad_contrasts(d, fit_of, contrasts, error, message):
     with pytest.raises(error, match=message):
         rp.effects(fit_of("y ~ A + B + x", d), contrasts=contrasts)
+
+
+@pytest.mark.parametrize("columns", [None, [10, 5, 0]])
+def test_a_frame_of_weights_has_a_row_for_each_df(d, columns):
+    fit = smf.ols("y ~ C(k) + x", d.assign(k=d.B.map({"b1": 0, "b2": 5, "b3": 10}))).fit()
+    found = row(fit, {"k": pd.DataFrame([[1, -1, 0], [0, 1, -1]], columns=columns)})
+    assert_allclose(found[["sum_sq", "df_num"]], [64.3007, 2], atol=5e-5)
+
+
+@pytest.mark.filterwarnings("ignore:no df are left")
+def test_an_intercept_that_is_barely_aliased_is_not_estimable(d, fit_of):
+    fit = fit_of("y ~ p + q", d.assign(p=500 * d.x, q=500 * d.x + 1))
+    with pytest.raises(ValueError, match="not estimable"):
+        row(fit, "Intercept = 0", typ=1, order=["p", "q"])

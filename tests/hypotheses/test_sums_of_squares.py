@@ -227,3 +227,11 @@ def test_coding_level_order_row_order_and_unit_do_not_matter(fit_of, seed, codin
     )
     other["sum_sq"] /= unit**2
     assert_allclose(other, plain, rtol=1e-7)
+
+
+def test_a_two_valued_covariate_in_an_interaction_warns(d, fit_of, engine):
+    second = d.A == "a2"
+    for values in [1 * second, 1 + second] + [second] * (engine == "formulaic"):
+        with pytest.warns(rp.PowerWarning, match=r"'B' is tested where it is 0.*C\(k\)"):
+            rp.effects(fit_of("y ~ k * B", d.assign(k=values)))
+    check(rp.effects(fit_of("y ~ k * B", d.assign(k=2 * second - 1))).loc[["B"]], (98.6863, 2))

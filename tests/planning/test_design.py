@@ -262,3 +262,12 @@ def test_a_printed_design_shows_how_it_was_read():
         "units of 3",
     ):
         assert words in text
+
+
+def test_centring_follows_weights_that_have_no_small_unit():
+    means = cells(A=["a", "b"], x=[0, 1, 2]).assign(m=[0, 1, 2, 1, 3, 5], w=[1, np.pi, 8] * 2)
+    centred = means.assign(x=means.x - np.average(means.x, weights=means.w))
+    expected = rp.Design("m ~ A * x", centred, weights="w").effects()["sum_sq"]
+    assert_allclose(
+        rp.Design("m ~ A * center(x)", means, weights="w").effects()["sum_sq"], expected, 1e-4
+    )

@@ -141,3 +141,18 @@ def test_bad_means():
         rp.Design("m ~ g * C(t)", means, weights="n", **options)
     with pytest.raises(ValueError, match=r"write C\(t\)"):
         rp.Design("m ~ g * t", means, **options)
+
+
+def test_a_labelled_corr_is_aligned_or_refused():
+    means = cells(p=["0", "6"], q=["x", "y"]).assign(m=[10, 11, 12, 13.5])
+    index = pd.MultiIndex.from_frame(means[["p", "q"]])
+    corr = pd.DataFrame(np.kron(decaying(2, 0.2), decaying(2, 0.8)), index, index)
+
+    def power(matrix):
+        return rp.Design("m ~ C(p) * q", means, within=["p", "q"], corr=matrix).power(20, 4)
+
+    assert_frame_equal(
+        power(corr.iloc[[0, 2, 1, 3], [3, 1, 0, 2]].swaplevel()), power(corr.to_numpy())
+    )
+    with pytest.raises(ValueError, match="to_numpy"):
+        power(corr.set_axis(list("abcd")))

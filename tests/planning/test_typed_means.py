@@ -185,3 +185,26 @@ def test_spreadsheet_furniture_is_not_taken_for_cells_in_silence():
         rp.Design.from_table(table.reset_index())
     with pytest.raises(ValueError, match="columns of equal length"):
         rp.Design("m ~ g", {"control": 0, "drug": 2})
+
+
+def test_the_order_of_numbers_and_the_sign_of_a_one_sided_contrast():
+    with pytest.warns(rp.PowerWarning, match="sorted order, 0, 10, 20"):
+        rp.Design(
+            "m ~ C(k)", {"k": [10, 20, 0], "m": [1, 1, 0]}, contrasts={"c": {"k": [1, 1, -2]}}
+        )
+    design = rp.Design(
+        "m ~ t", {"t": ["pre", "post"], "m": [0, 1]}, contrasts={"c": {"t": [-1, 1]}}
+    )
+    design.power(20, 1)
+    with pytest.warns(rp.PowerWarning, match="sorted order, 'post', 'pre'"):
+        design.power(20, 1, alternative="larger")
+
+
+def test_numerals_that_may_be_different_labels():
+    with pytest.raises(ValueError, match="how the number is written"):
+        rp.Design("m ~ C(v)", {"v": ["1.1", "1.2", "1.10"], "m": [0, 1, 0]})
+
+
+def test_a_heading_over_all_columns_is_no_factor(clean):
+    design = rp.Design.from_table(clean.pivot_table(["m"], "arm", "dose"))
+    assert design.effects()["term"].tolist() == ["arm", "dose", "arm:dose"]

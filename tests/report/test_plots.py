@@ -137,3 +137,8 @@ rp.plot_power(table)
 """
     run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, cwd=ROOT)
     assert "ImportError: plots need matplotlib: run pip install" in run.stderr
+
+
+def test_effects_that_share_their_inputs_get_their_own_curves():
+    table = rp.ss_power([10, 60], 1, basis_nobs=240, rank=12, nobs=[100, 200], sigma=4)
+    assert_allclose(np.vstack(curves(rp.plot_power(table))), table[["nobs", "power"]])

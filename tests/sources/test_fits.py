@@ -201,3 +201,13 @@ def test_a_dict_of_fits(d):
     assert_frame_equal(rp.effects(rp.effects(fits)), rp.effects(fits))
     with pytest.raises(TypeError, match=r"source\['z'\]"):
         rp.effects({**fits, "z": 3})
+
+
+@pytest.mark.filterwarnings("ignore:The design matrix is rank-deficient")
+@pytest.mark.parametrize("constant", [{}, {"one": 1.0}])
+def test_a_full_set_of_indicators_is_a_factor(d, constant):
+    x = pd.get_dummies(d.B, dtype=float).assign(x=d.x, **constant)[
+        ["b3", "x", *constant, "b1", "b2"]
+    ]
+    table = rp.effects(sm.OLS(d.y, x).fit(), terms={"B": ["b1", "b2", "b3"], "x": "x"})
+    assert_allclose(table[["sum_sq", "df_num"]], [(64.3007, 2), (158.5191, 1)], atol=5e-5)

@@ -101,3 +101,13 @@ def test_bad_tables(warp, d):
     ]:
         with pytest.raises(error, match=message):
             call()
+
+
+def test_a_predictor_named_total(d):
+    fit = smf.ols("y ~ A + Total", d.assign(Total=d.x)).fit()
+    assert_allclose(rp.effects(sm.stats.anova_lm(fit, typ=2)), rp.effects(fit))
+
+
+def test_responses_with_the_same_error_df_keep_their_own_size(d):
+    fits = {"a": smf.ols("y ~ A", d[1:]).fit(), "b": smf.ols("y ~ B", d).fit()}
+    assert rp.effects(rp.anova_power(fits))["nobs"].tolist() == [23, 24]
