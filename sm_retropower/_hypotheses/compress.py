@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.linalg import lapack
 
 from .._core.arrays import Array
 
@@ -36,10 +35,7 @@ def compress(parts: Sequence[Array], constant: int | None, root_weights: Array |
                 chunk[:, 1:] -= ones * shift
         if root_weights is not None:
             chunk *= root_weights[rows, None]
-        stacked = np.empty((len(triangle) + len(chunk), size), order="F")
-        stacked[: len(triangle)], stacked[len(triangle) :] = triangle, chunk
-        factored = lapack.dgeqrf(stacked, lwork=64 * size, overwrite_a=True)[0]
-        triangle = np.triu(factored[:size])
+        triangle = np.linalg.qr(np.concatenate([triangle, chunk]), mode="r")
     if shift is not None:
         triangle[:1, 1:] += triangle[0, 0] * shift
     return triangle[:, order]
