@@ -35,7 +35,7 @@ def compress(parts: Sequence[Array], constant: int | None, root_weights: Array |
                 chunk[:, 1:] -= ones * shift
         if root_weights is not None:
             chunk *= root_weights[rows, None]
-        triangle = np.linalg.qr(np.concatenate([triangle, chunk]), mode="r")
+        triangle = np.asarray(np.linalg.qr(np.concatenate([triangle, chunk]), mode="r"))
     if shift is not None:
         triangle[:1, 1:] += triangle[0, 0] * shift
     return triangle[:, order]

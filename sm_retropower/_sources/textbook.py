@@ -9,7 +9,7 @@ import pandas as pd
 from .._warnings import warn
 from .._wording import listed, shown, unused_name
 from .design_formula import quoted
-from .typed_means import is_numeric, tidy
+from .typed_means import clean_labels, is_numeric, tidy
 
 _MARGINS = {"all", "average", "avg", "mean", "means", "n", "overall", "sd", "se", "sum", "total"}
 
@@ -32,7 +32,13 @@ def read_textbook(table: Any, weights: Any) -> tuple[str, pd.DataFrame, str | No
     means = pd.DataFrame({name: _factor(labels[name][kept]) for name in labels})
     factors = list(means.columns)
     for name in factors:
-        _warn_if_no_level(name, list(means[name].cat.categories))
+        levels = list(means[name].cat.categories)
+        _warn_if_no_level(name, levels)
+        if not any(
+            isinstance(axis, pd.CategoricalIndex) and axis.name == name for axis in table.axes
+        ):
+            # The same checks on spelling as for a frame with a row for each cell.
+            clean_labels(levels, None, name, lambda _: "the table")
     scenario = unused_name("mean", factors)
     means[scenario] = values.ravel()[kept]
     column = None

@@ -96,7 +96,7 @@ def read_cells(
         [_number(x, name, where, i) for i, x in enumerate(columns[name])] for name in scenarios
     ]
     labels = pd.DataFrame(
-        {name: _labels(columns[name], frame[name], name, where) for name in variables},
+        {name: clean_labels(columns[name], frame[name].dtype, name, where) for name in variables},
         index=range(len(kept)),
     )
     were_text = [
@@ -129,15 +129,15 @@ def _number(value: Any, column: str, where: Any, row: int) -> float:
     return float(number)
 
 
-def _labels(values: list[Any], original: "pd.Series[Any]", name: str, where: Any) -> Any:
+def clean_labels(values: list[Any], dtype: Any, name: str, where: Any) -> Any:
     if None in values:
         raise ValueError(
             f"{where(values.index(None))} has no label for {name!r}; fill it in. (Merged cells "
             "read as blank, and so do 'None' and 'NA' without keep_default_na=False.)"
         )
-    if isinstance(original.dtype, pd.CategoricalDtype):
+    if isinstance(dtype, pd.CategoricalDtype):
         used = set(values)
-        levels = dict.fromkeys(tidy(level) for level in original.cat.categories)
+        levels = dict.fromkeys(tidy(level) for level in dtype.categories)
         return pd.Categorical(values, [level for level in levels if level in used])
     if all(isinstance(x, bool) for x in values):
         return np.array(values)

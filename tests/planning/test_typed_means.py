@@ -166,6 +166,9 @@ def test_bad_tables():
     table = pd.DataFrame({"x": [1, np.nan], "y": [2, 3]}, index=["a", "b"])
     with pytest.raises(ValueError, match=r"\(row='b', column='x'\).*no value"):
         rp.Design.from_table(table)
+    for labels, message in ((["Low", "low"], "only in case"), (["0,5", "1"], "decimal point")):
+        with pytest.raises(ValueError, match=message):
+            rp.Design.from_table(table.fillna(0).set_axis(labels))
     with pytest.raises(ValueError, match="shape"):
         rp.Design.from_table(table, weights=[1, 2])
     with pytest.raises(TypeError, match="weight"):
