@@ -58,7 +58,9 @@ def add_legend(
     )
     if above:
         beside = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": len(labels)}
-    legend = ax.legend(handles, ["."] * len(labels), frameon=False, fontsize="small", **beside)
+    legend = ax.legend(
+        handles, ["."] * len(labels), frameon=False, fontsize="small", handlelength=3, **beside
+    )
     # Set afterwards, because matplotlib drops an entry whose label starts with an underscore.
     for text, label in zip(legend.get_texts(), labels, strict=True):
         text.set_text(label)
