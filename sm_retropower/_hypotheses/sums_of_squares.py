@@ -40,22 +40,37 @@ def term_hypotheses(model: LinearModel, typ: int, order: Any = None) -> dict[str
     return {terms[i].name: Hypothesis(basis) for i, basis in zip(positions, bases, strict=True)}
 
 
-def warn_if_cells_are_empty(model: LinearModel, typ: int) -> None:
-    if typ == 3 and (empty := Occupancy(model).empty_cells()):
+def warn_about_terms(
+    model: LinearModel,
+    typ: int,
+    hypotheses: dict[str, Hypothesis],
+    values_of: Callable[[str], Array | None],
+    *,
+    outside: bool,
+) -> None:
+    """Every doubt about the terms that are to be reported, for fits and designs alike."""
+    if typ == 3:
+        _warn_if_cells_are_empty(model)
+        _warn_if_origin_misleads(model.layout, values_of, outside)
+    warn_if_untestable([name for name, hypothesis in hypotheses.items() if not hypothesis.df])
+
+
+def _warn_if_cells_are_empty(model: LinearModel) -> None:
+    if empty := Occupancy(model).empty_cells():
         warn(
             f"these cells are empty: {joined(empty)}. The Type III hypotheses then depend on "
             "which cells are filled (SAS's definition is used); consider typ=2 or contrasts="
         )
 
 
-def warn_if_origin_misleads(
-    layout: Layout, typ: int, values_of: Callable[[str], Array | None], *, outside: bool
+def _warn_if_origin_misleads(
+    layout: Layout, values_of: Callable[[str], Array | None], outside: bool
 ) -> None:
     """Warn about a Type III test at 0 of a covariate that looks like a factor stored as numbers.
 
     That is one with two values (unless 0 is midway) and, with `outside`, one whose range omits 0.
     """
-    for name, terms in layout.tested_at_zero().items() if typ == 3 else ():
+    for name, terms in layout.tested_at_zero().items():
         if (values := values_of(name)) is None:
             continue
         low, high = values.min(), values.max()

@@ -57,10 +57,10 @@ class Plan:
             name: split_hypothesis(name, hypothesis, self.occasions)
             for name, hypothesis in hypotheses.items()
         }
-        doubts = order_doubts(self.source, options.contrasts)
-        for message in doubts[True]:
+        # A contrast's sign matters to one-sided tests alone, so those doubts wait for one.
+        doubts, self.sign_doubts = order_doubts(self.source, options.contrasts)
+        for message in doubts:
             warn(message)
-        self.sign_doubts = doubts[False]  # these matter to one-sided tests alone
         self.tests = self._planned_tests(hypotheses)
 
     def _read_options(self, options: Options) -> None:

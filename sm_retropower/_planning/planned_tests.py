@@ -30,8 +30,12 @@ class PlannedTests:
     moments: Array  # as greenhouse_geisser_power takes them
 
     @property
+    def _testable_df(self) -> Array:
+        return np.asarray(self.between_df * self.within_df)
+
+    @property
     def df_num(self) -> Array:
-        return np.asarray(np.nan_to_num(self.between_df) * self.within_df)
+        return np.asarray(np.nan_to_num(self._testable_df))
 
     def _nu(self, nobs: Array) -> Array:
         """The error df between units."""
@@ -81,7 +85,7 @@ class PlannedTests:
         df_denom = self.df_denom(row, nobs)
         if alternative != "two-sided":
             return t_power(self._direction(row, alternative) * np.sqrt(nc), df_denom, alpha)
-        power = f_power(nc, self.between_df[row] * self.within_df[row], df_denom, alpha)
+        power = f_power(nc, self._testable_df[row], df_denom, alpha)
         if (rough := self._approximate(row)).any():
             row, nc, nu, alpha = row[rough], nc[rough], self._nu(nobs[rough]), alpha[rough]
             a, b = self.between_df[row], self.within_df[row]
@@ -104,12 +108,12 @@ class PlannedTests:
         def power(nobs: Array, at: Array) -> Array:
             return self.power(row[at], per_unit[at] * nobs, nobs, alpha[at], alternative)
 
-        u = self.between_df[row] * self.within_df[row]
+        u = self._testable_df[row]
         guess = size_guess(towards, u, target, alpha, alternative != "two-sided")
         return size_for_power(power, target, self.smallest[row], guess, unit)
 
     def nc_needed(self, row: Array, nobs: Array, target: Array, alpha: Array) -> Array:
-        u = self.between_df[row] * self.within_df[row]
+        u = self._testable_df[row]
         nc = nc_for_power(target, u, self.df_denom(row, nobs), alpha)
         rough = np.flatnonzero(self._approximate(row))
 

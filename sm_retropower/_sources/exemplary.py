@@ -13,12 +13,7 @@ from statsmodels.regression.linear_model import WLS
 from .._core.arrays import Array
 from .._hypotheses.model import LinearModel
 from .._hypotheses.span import Hypothesis
-from .._hypotheses.sums_of_squares import (
-    term_hypotheses,
-    warn_if_cells_are_empty,
-    warn_if_origin_misleads,
-    warn_if_untestable,
-)
+from .._hypotheses.sums_of_squares import term_hypotheses, warn_about_terms
 from .._warnings import warn
 from .._wording import listed
 from .design_formula import Formula, check_columns, quoted
@@ -121,10 +116,8 @@ def planned_hypotheses(source: Exemplary, typ: int, contrasts: Any) -> dict[str,
     """The terms, then the contrasts."""
     model, weights = source.model, source.cells.weights
     hypotheses = term_hypotheses(model, typ)
-    warn_if_cells_are_empty(model, typ)
     columns = {quoted(str(name)): values.to_numpy() for name, values in source.cells.labels.items()}
-    warn_if_origin_misleads(model.layout, typ, columns.get, outside=True)
-    warn_if_untestable([name for name, hypothesis in hypotheses.items() if not hypothesis.df])
+    warn_about_terms(model, typ, hypotheses, columns.get, outside=True)
     if contrasts is not None:
         column_means = np.sqrt(weights) @ model.x / weights.sum()
         found = read_contrasts(model, contrasts, source.names, column_means)

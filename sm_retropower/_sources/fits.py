@@ -15,12 +15,7 @@ from .._hypotheses.contrasts import Contrast
 from .._hypotheses.layout import Layout
 from .._hypotheses.model import LinearModel, noise_scale
 from .._hypotheses.span import TOLERANCE
-from .._hypotheses.sums_of_squares import (
-    term_hypotheses,
-    warn_if_cells_are_empty,
-    warn_if_origin_misleads,
-    warn_if_untestable,
-)
+from .._hypotheses.sums_of_squares import term_hypotheses, warn_about_terms
 from .._warnings import warn
 from .._wording import joined
 from .arrays import UNGROUPED, array_layout
@@ -114,9 +109,7 @@ def fit_effects(fit: Fit, typ: int, contrasts: Any = None, order: Any = None) ->
         raise ValueError("order= needs every column to be in a term; add the others to terms=")
     hypotheses = term_hypotheses(fit.model, typ, order)
     hypotheses.pop(UNGROUPED, None)
-    warn_if_cells_are_empty(fit.model, typ)
-    warn_if_origin_misleads(fit.model.layout, typ, fit.column, outside=False)
-    warn_if_untestable([name for name, hypothesis in hypotheses.items() if not hypothesis.df])
+    warn_about_terms(fit.model, typ, hypotheses, fit.column, outside=False)
     hypotheses |= {name: found.hypothesis for name, found in fit.contrasts(contrasts).items()}
     origin = f"Type {'I' * typ} sums of squares of the {fit.data.kind} fit."
     for name, terms in fit.model.layout.tested_at_zero().items() if typ == 3 else ():
@@ -191,8 +184,8 @@ def _check_error_term(results: Any, data: FitData, model: LinearModel, df_denom:
 def _check_coefficients(results: Any, data: FitData, model: LinearModel) -> None:
     """Notice when statsmodels' answer is not the least-squares answer for these matrices."""
     rank, rows = model.span.rank, getattr(results.model, "wnobs", len(data.y))
-    fit_rank = rows - results.df_resid
-    if fit_rank < rank and not hasattr(results, "constraints"):
+    fit_rank, constrained = rows - results.df_resid, hasattr(results, "constraints")
+    if fit_rank < rank and not constrained:
         warn(
             f"the fit lost a rank: statsmodels found {fit_rank:g}, but the model has {rank}. "
             "A covariate far from zero or in extreme units does that; centre and rescale it. "
@@ -202,8 +195,8 @@ def _check_coefficients(results: Any, data: FitData, model: LinearModel) -> None
         return
     own, least = (results.deviance if data.kind == "GLM" else results.ssr), model.residual_ss[0]
     allowed = 1e-4 * np.sqrt(least) + 1e-9 * noise_scale(model.y, False)[0]
-    if not abs(np.sqrt(own) - np.sqrt(least)) <= allowed or hasattr(results, "constraints"):
-        if hasattr(results, "constraints") or np.linalg.cond(model.x) < 1e9:
+    if not abs(np.sqrt(own) - np.sqrt(least)) <= allowed or constrained:
+        if constrained or np.linalg.cond(model.x) < 1e9:
             raise ValueError(
                 "the fit's coefficients are not the least-squares solution for its data: it is "
                 "constrained or did not converge, or its arrays were changed afterwards. Refit it"

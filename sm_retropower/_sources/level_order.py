@@ -20,13 +20,14 @@ def _typed_order(column: "pd.Series[Any]", factor: Factor) -> list[int] | None:
     return order if runs == order * (len(runs) // len(order)) else None
 
 
-def order_doubts(source: Exemplary, contrasts: Any) -> dict[bool, list[str]]:
+def order_doubts(source: Exemplary, contrasts: Any) -> tuple[list[str], list[str]]:
     """Levels are sorted, as in a fit, but weights in a list may have been meant as typed.
 
-    The messages are keyed by whether that would change more than the contrast's sign.
+    Returns the messages for contrasts that this would change, and for those that only change sign.
     """
     labels = source.cells.labels
-    doubts: dict[bool, list[str]] = {True: [], False: []}
+    changed: list[str] = []
+    flipped: list[str] = []
     for factor, (name, spec) in itertools.product(
         source.model.layout.factors, (contrasts or {}).items()
     ):
@@ -46,11 +47,10 @@ def order_doubts(source: Exemplary, contrasts: Any) -> dict[bool, list[str]]:
         weights = level_weights(given, factor, np.ones(len(typed), dtype=bool))
         if not np.allclose(weights, weights[:, typed]):
             both = np.vstack([weights, weights[:, typed]])
-            doubts[
-                bool(np.linalg.matrix_rank(both, 1e-9) > np.linalg.matrix_rank(weights, 1e-9))
-            ].append(
+            same = np.linalg.matrix_rank(both, 1e-9) <= np.linalg.matrix_rank(weights, 1e-9)
+            (flipped if same else changed).append(
                 f"contrast {name!r} takes the levels of {factor.name!r} in sorted order, "
                 f"{listed(factor.levels)}, not as typed. Give the weights by level, or set the "
                 "order with pd.Categorical(column, categories=[...])"
             )
-    return doubts
+    return changed, flipped

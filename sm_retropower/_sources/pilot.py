@@ -10,6 +10,7 @@ import pandas as pd
 from .._core.arrays import Array
 from .._core.distributions import f_pvalue
 from .._hypotheses.cells import Occupancy
+from .._hypotheses.layout import Factor
 from .._hypotheses.span import Span
 from .._hypotheses.weights import level_position
 from .._warnings import warn
@@ -125,15 +126,8 @@ def _check_contrasts(fit: Fit, contrasts: Any) -> None:
                 )
 
 
-def _labelled(fit: Fit, cells: Array) -> pd.DataFrame:
-    return pd.DataFrame(
-        {
-            factor.name: pd.Categorical.from_codes(
-                codes, pd.Index(factor.levels, tupleize_cols=False)
-            )
-            for factor, codes in zip(fit.model.layout.factors, cells.T, strict=True)
-        }
-    )
+def _level_column(factor: Factor, codes: Any) -> "pd.Categorical":
+    return pd.Categorical.from_codes(codes, pd.Index(factor.levels, tupleize_cols=False))
 
 
 def _observed_cells(fit: Fit) -> tuple[Array, Array]:
@@ -170,7 +164,9 @@ def _fitted_means(fit: Fit, response: str, observed: bool) -> pd.DataFrame:
     known = model.estimable(functions)
     if not known.any():
         _refuse("a covariate is aliased with its factors, so it has no adjusted means")
-    frame = _labelled(fit, cells[known])
+    frame = pd.DataFrame(
+        {f.name: _level_column(f, cells[known, i]) for i, f in enumerate(layout.factors)}
+    )
     frame[response] = model.y[:, 0] @ model.estimators(functions[known])
     frame[_WEIGHT] = sizes[known]
     return frame
@@ -186,9 +182,7 @@ def _own_means(fit: Fit, means: Any, observed: bool) -> pd.DataFrame:
             )
         labels = [tidy(label) for label in frame[factor.name].astype(object)]
         codes = [-1 if label is None else level_position(label, factor) for label in labels]
-        frame[factor.name] = pd.Categorical.from_codes(
-            codes, pd.Index(factor.levels, tupleize_cols=False)
-        )
+        frame[factor.name] = _level_column(factor, codes)
     if observed:
         cells, sizes = _observed_cells(fit)
         size_of = dict(zip(map(tuple, cells.tolist()), sizes, strict=True))
