@@ -112,6 +112,11 @@ def test_rows_of_weight_zero_are_no_observations(d, fit_of, zero):
     assert (table["nobs"] == 18).all()
 
 
+def test_the_error_term_with_six_weights_of_zero(d, fit_of):
+    table = rp.effects(fit_of("y ~ A + x", d, smf.wls, weights=np.repeat([0.0, 1.0], [6, 18])))
+    assert_allclose(table[["df_denom", "mse", "nobs"]], [(15, 13.3075, 18)] * 2, atol=5e-5, rtol=0)
+
+
 def test_a_robust_covariance(d, fit_of):
     fit = fit_of("y ~ A * B", d, fit_options={"cov_type": "HC3"})
     with pytest.warns(rp.PowerWarning, match="HC3.*ftest_power"):
