@@ -1,8 +1,8 @@
 """Power analysis for statsmodels linear models: fits, ANOVA tables and planned studies."""
 
 from . import datasets
-from ._classic.estimators import estimator_study
-from ._classic.fpowtab import fpowtab, ss_power
+from ._classic.bias_study import estimator_study
+from ._classic.known_ss import fpowtab, ss_power
 from ._classic.oneway import approximate_power, power_bounds
 from ._classic.posthoc import posthoc_power
 from ._classic.ttest import ttest_power, ttest_sample_size
@@ -10,7 +10,8 @@ from ._design import Design
 from ._report.noncentrality_plot import plot_noncentrality
 from ._report.power_plot import plot_power
 from ._report.summary import summary
-from ._retrospective.anova import add_power, anova_power
+from ._retrospective.anova import anova_power
+from ._retrospective.append import add_power
 from ._retrospective.details import power_details
 from ._retrospective.ftest import ftest_power
 from ._retrospective.interpret import followup, sensitivity

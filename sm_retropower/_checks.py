@@ -85,11 +85,15 @@ def axis(name: str, value: Any, rule: Rule) -> Array:
 
 
 def choice(name: str, value: Any, allowed: Sequence[str]) -> str:
+    """The allowed word that `value` spells, in any letter case."""
     if not isinstance(value, str):
         raise TypeError(f"{name} must be one of {listed(allowed)}, not {shown(value)}")
-    if value not in allowed:
+    if value in allowed:
+        return value
+    matches = [word for word in allowed if word.casefold() == value.strip().casefold()]
+    if len(matches) != 1:
         raise ValueError(f"{name} must be one of {listed(allowed)}; got {shown(value)}")
-    return value
+    return matches[0]
 
 
 def flag(name: str, value: Any) -> bool:
@@ -104,9 +108,10 @@ def ss_type(typ: Any) -> int:
     message = f"typ must be 1, 2 or 3 (or 'I', 'II', 'III'); got {shown(typ)}"
     if isinstance(typ, bool) or not isinstance(typ, Real | str | None):
         raise TypeError(message)
-    if typ not in spellings:
+    spelling = typ.strip().upper() if isinstance(typ, str) else typ
+    if spelling not in spellings:
         raise ValueError(message)
-    return spellings[typ]
+    return spellings[spelling]
 
 
 def refuse(reason: str, **options: Any) -> None:

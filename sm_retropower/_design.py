@@ -17,12 +17,12 @@ from ._planning.simulation import rejection_rates
 from ._random import Seed, generator
 from ._report.description import describe
 from ._report.means_plot import draw_means
-from ._sources.design_formula import Formula, parse_formula
 from ._sources.dispatch import require_fit
-from ._sources.exemplary import exemplary_fit
-from ._sources.pilot import read_pilot
-from ._sources.textbook import read_textbook
-from ._sources.typed_means import as_frame
+from ._sources.means.exemplary import exemplary_fit
+from ._sources.means.formula import Formula, parse_formula
+from ._sources.means.pilot import read_pilot
+from ._sources.means.textbook import read_textbook
+from ._sources.means.typed_means import as_frame
 from ._warnings import warn
 from ._wording import listed, shown, unused_name
 

@@ -51,8 +51,8 @@ def posthoc_power(
     >>> round(rp.posthoc_power(0.225, test="t", df_denom=38), 4)
     0.2251
     """
-    checks.choice("test", test, ("F", "t", "random"))
-    checks.choice("estimator", estimator, ("plugin", "adjusted", "median", "outcome"))
+    test = checks.choice("test", test, ("F", "t", "random"))
+    estimator = checks.choice("estimator", estimator, ("plugin", "adjusted", "median", "outcome"))
     one_sided = checks.choice("alternative", alternative, checks.ALTERNATIVES) != "two-sided"
     batch = checks.Batch(
         pvalue=(pvalue, checks.Rule("between 0 and 1", lambda x: (x >= 0) & (x <= 1))),

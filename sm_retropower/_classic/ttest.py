@@ -120,7 +120,7 @@ def ttest_sample_size(
     effect, target, level = batch.values
     checks.check_target(target, level)
     towards = np.maximum(test.shift_per_root_n(effect), 0)
-    guess = size_guess(towards**2, 1, target, level, alternative != "two-sided")
+    guess = size_guess(towards**2, 1, target, level, test.alternative != "two-sided")
     exact, whole = size_for_power(
         lambda nobs, at: test.power(effect[at], nobs, level[at]),
         target,

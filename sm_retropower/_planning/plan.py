@@ -10,10 +10,10 @@ from .. import _checks as checks
 from .._core.arrays import Array
 from .._core.repeated import WITHIN_TESTS
 from .._hypotheses.span import Hypothesis
-from .._sources.design_formula import Formula
-from .._sources.exemplary import Exemplary, planned_hypotheses, read_exemplary
-from .._sources.level_order import order_doubts
-from .._sources.typed_means import read_cells
+from .._sources.means.exemplary import Exemplary, planned_hypotheses, read_exemplary
+from .._sources.means.formula import Formula
+from .._sources.means.level_order import order_doubts
+from .._sources.means.typed_means import read_cells
 from .._warnings import warn
 from .._wording import listed
 from .allocation import whole_counts

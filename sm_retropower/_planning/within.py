@@ -10,7 +10,7 @@ from .. import _checks as checks
 from .._core.arrays import Array
 from .._hypotheses.span import Hypothesis, Span
 from .._hypotheses.weights import as_typed
-from .._sources.typed_means import Cells, group_codes
+from .._sources.means.typed_means import Cells, group_codes
 from .._wording import cell_name, listed, shown
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .._core.arrays import Array
-from .._sources.typed_means import group_codes
+from .._sources.means.typed_means import group_codes
 from .canvas import MARKERS, add_legend, get_axes, literal, style
 
 if TYPE_CHECKING:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .._sources.typed_means import group_codes
+from .._sources.means.typed_means import group_codes
 from .._wording import listed, shown
 from .canvas import COLOURS, GUIDE, MARKERS, add_legend, get_axes, literal, style
 

@@ -9,12 +9,10 @@ import pandas as pd
 
 from .. import _checks as checks
 from .._core.arrays import Array
-from .._sources.audit import audit_table
-from .._sources.dispatch import read_source, read_table, require_fit
+from .._sources.dispatch import read_source
 from .._sources.record import Effects, term_table
-from .._sources.tables import NOTED_NOBS
-from .._wording import listed
-from .columns import SEVEN, observed_columns
+from .._sources.tables.anova_lm import NOTED_NOBS
+from .columns import observed_columns
 
 
 def anova_power(
@@ -85,62 +83,3 @@ def anova_layout(effects: Effects, extra: dict[str, Array]) -> pd.DataFrame:
         responses += [response] * (len(terms) - len(responses))
     filled = dict(zip(columns, np.array(rows).T, strict=True))
     return term_table(terms, effects.responses and responses, filled)
-
-
-def add_power(
-    table: pd.DataFrame,
-    *,
-    alpha: float = 0.05,
-    conf_level: float = 0.95,
-    nobs: int | None = None,
-    fit: Any = None,
-) -> pd.DataFrame:
-    """A copy of an ANOVA table with the seven power columns of `anova_power` added.
-
-    The table's own numbers are taken as they are. `anova_lm` is wrong for some ordinary models,
-    above all Type III under the default coding, so pass `fit` to have them checked.
-
-    Parameters
-    ----------
-    table : DataFrame
-        An `anova_lm`, AnovaRM, OUTSTAT or effects table.
-    alpha, conf_level : float
-        The level of the tests, and of the limits for power.
-    nobs : int, optional
-        The total size. By default the sum of the df plus 1, which needs the whole table and an
-        intercept in the model.
-    fit : fit, optional
-        The fit that the table came from. It supplies `nobs`, and a `PowerWarning` names the rows
-        whose sum of squares or df are wrong for it.
-
-    Returns
-    -------
-    DataFrame
-        The table, then `nc, nc_adj, power, power_adj, power_low, power_upp, lsn`. They are NaN
-        in rows that are no test of an effect, such as `Intercept` and `Residual`.
-
-    Examples
-    --------
-    >>> fit = smf.ols("breaks ~ wool * tension", rp.datasets.warpbreaks()).fit()
-    >>> sm.stats.anova_lm(fit, typ=2).pipe(rp.add_power)["lsn"].tolist()
-    [58.0, 23.0, 43.0, nan]
-    """
-    alpha, conf_level = checks.levels(alpha, conf_level)
-    if not isinstance(table, pd.DataFrame):
-        raise TypeError(
-            f"table must be a DataFrame such as anova_lm returns, not {type(table).__name__}; "
-            "for a fit or another result, use anova_power"
-        )
-    if taken := [name for name in SEVEN if name in table.columns]:
-        raise ValueError(f"the table already has the columns {listed(taken)}; drop them first")
-    if fit is None:
-        effects, rows = read_table(table, None, nobs)
-    else:
-        checks.refuse("together with fit=, which knows its size", nobs=nobs)
-        effects, rows = audit_table(table, require_fit(fit, "fit"))
-    result = table.copy()
-    for name, values in observed_columns(effects, alpha, conf_level).items():
-        column = np.full(len(table), np.nan)
-        column[rows] = values
-        result[name] = column
-    return result

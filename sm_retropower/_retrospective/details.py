@@ -63,7 +63,7 @@ def power_details(
     >>> rp.power_details(fit, nobs=[54, 108]).query("term == 'wool'")["power"].round(3).tolist()
     [0.477, 0.776]
     """
-    checks.choice("convention", convention, ("exact", "jmp", "sas"))
+    convention = checks.choice("convention", convention, ("exact", "jmp", "sas"))
     conf_level = checks.number("conf_level", conf_level, checks.PROBABILITY)
     axes = [checks.axis("alpha", alpha, checks.PROBABILITY)] + [
         np.array([np.nan]) if value is None else checks.axis(name, value, rule)

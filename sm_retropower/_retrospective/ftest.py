@@ -10,7 +10,7 @@ from .._core.distributions import f_critical, f_pvalue
 from .._core.noncentrality import adjusted_nc, interval_tails, nc_at_tail
 from .._core.power import f_power
 from .._core.sample_size import LeastSignificantNumber
-from .._sources.tables import warn_if_too_few
+from .._sources.tables.anova_lm import warn_if_too_few
 from .columns import power_columns
 
 # Tests are worked through in blocks of this size, which bounds the solvers' working memory.
@@ -58,7 +58,7 @@ def ftest_power(
     >>> table.loc[0, ["power", "power_adj", "power_median"]].round(5).tolist()
     [0.58559, 0.34739, 0.4397]
     """
-    checks.choice("interval", interval, ("two-sided", "lower", "upper"))
+    interval = checks.choice("interval", interval, ("two-sided", "lower", "upper"))
     batch = checks.Batch(
         F=(F, checks.NOT_NEGATIVE),
         df_num=(df_num, checks.POSITIVE),

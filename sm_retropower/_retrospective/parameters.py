@@ -11,7 +11,7 @@ from .._core.distributions import t_critical, t_sf
 from .._core.noncentrality import sigma_limits
 from .._core.power import f_power, type_m_error, type_s_error
 from .._sources.dispatch import require_fit
-from .._sources.estimates import read_estimates
+from .._sources.fits.coefficients import read_estimates
 from .._sources.record import make_effects, term_table
 from .._warnings import warn
 from .._wording import listed, shown

@@ -6,14 +6,12 @@ from typing import Any
 import pandas as pd
 
 from .. import _checks as checks
-from .._core.arrays import Array
-from .._wording import listed, shown
-from .fits import Fit, fit_effects, read_fit, statsmodels_class
-from .multivariate import REPEATED_COLUMNS, manova_effects, repeated_effects
-from .nested import nested_effects
-from .outstat import is_outstat, outstat_effects
+from .._wording import shown
+from .fits.least_squares import Fit, fit_effects, read_fit, statsmodels_class
+from .fits.manova import manova_effects
+from .fits.nested import nested_effects
 from .record import COLUMNS, Effects, stack_responses
-from .tables import anova_effects, comparison_effects, typed_effects
+from .tables.recognize import read_table
 
 
 def effects(
@@ -109,25 +107,4 @@ def require_fit(value: Any, role: str, terms: Any = None, others: str = "") -> F
     raise TypeError(
         f"{role} must be a statsmodels OLS, WLS, GLS or Gaussian GLM fit{others}; "
         f"got {type(value).__name__}"
-    )
-
-
-def read_table(table: pd.DataFrame, typ: Any, nobs: Any) -> tuple[Effects, Array]:
-    """The effects in a table of any known kind, and the positions of their rows."""
-    if is_outstat(table):
-        return outstat_effects(table, typ, nobs)
-    checks.refuse("to a table, whose sums of squares are fixed; pass the fit", typ=typ)
-    columns = set(table.columns)
-    for marks, reader in (
-        ({"df_num"}, typed_effects),
-        ({"sum_sq", "df"}, anova_effects),
-        ({"df_resid", "ssr"}, comparison_effects),
-        (REPEATED_COLUMNS, repeated_effects),
-    ):
-        if marks <= columns:
-            return reader(table, nobs)
-    raise ValueError(
-        f"a table with the columns {listed(table.columns)} is no anova_lm, AnovaRM, OUTSTAT or "
-        f"effects table (whose columns are {listed(COLUMNS[:5])}). "
-        "For raw data, fit a model first; for hypothesized means, use Design"
     )

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._core.arrays import Array
-from .._wording import cell_name, listed, shown
+from ..._core.arrays import Array
+from ..._wording import cell_name, listed, shown
 
 _NUMERAL = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _WITH_COMMA = re.compile(r"[-+]?[\d.]*\d,\d[\d.,]*")

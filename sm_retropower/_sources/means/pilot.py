@@ -7,17 +7,17 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._core.arrays import Array
-from .._core.distributions import f_pvalue
-from .._hypotheses.cells import Occupancy
-from .._hypotheses.layout import Factor
-from .._hypotheses.span import Span
-from .._hypotheses.weights import level_position
-from .._warnings import warn
-from .._wording import listed, shown
-from .design_formula import Formula, Part, quoted
-from .fits import Fit
-from .formulas import column_name
+from ..._core.arrays import Array
+from ..._core.distributions import f_pvalue
+from ..._hypotheses.cells import Occupancy
+from ..._hypotheses.layout import Factor
+from ..._hypotheses.span import Span
+from ..._hypotheses.weights import level_position
+from ..._warnings import warn
+from ..._wording import listed, shown
+from ..fits.least_squares import Fit
+from ..model_terms import column_name
+from .formula import Formula, Part, quoted
 from .typed_means import as_frame, tidy
 
 _MOST_CELLS = 100_000

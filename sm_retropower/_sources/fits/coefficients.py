@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .._core.arrays import Array
-from .fits import Fit
+from ..._core.arrays import Array
+from .least_squares import Fit
 
 
 def read_estimates(fit: Fit, contrasts: Any) -> tuple[list[str], Array, Array]:

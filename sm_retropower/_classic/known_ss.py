@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from .. import _checks as checks
 from .._core.power import f_power, t_power
-from .._sources.fpowtab_file import read_fpowtab
+from .._sources.tables.fpowtab_file import read_fpowtab
 
 
 def ss_power(
@@ -48,7 +48,7 @@ def ss_power(
     >>> table["power"].round(4).tolist()
     [0.4874]
     """
-    checks.choice("alternative", alternative, checks.ALTERNATIVES)
+    alternative = checks.choice("alternative", alternative, checks.ALTERNATIVES)
     basis = checks.number("basis_nobs", basis_nobs, checks.POSITIVE)
     parameters = checks.number("rank", rank, checks.COUNT)
     ss, u, level, sd, size = checks.grid(

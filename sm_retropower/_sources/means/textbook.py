@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._warnings import warn
-from .._wording import listed, shown, unused_name
-from .design_formula import quoted
+from ..._warnings import warn
+from ..._wording import listed, shown, unused_name
+from .formula import quoted
 from .typed_means import clean_labels, is_numeric, tidy
 
 _MARGINS = {"all", "average", "avg", "mean", "means", "n", "overall", "sd", "se", "sum", "total"}

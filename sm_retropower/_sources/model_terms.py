@@ -2,18 +2,14 @@
 
 import ast
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import patsy
 
-from .._core.arrays import Array
-from .._hypotheses.contrasts import Contrast, linear_contrast, marginal_functions
 from .._hypotheses.layout import Coded, Covariate, Factor, Layout, Run, build_layout, width
-from .._hypotheses.model import LinearModel
-from .._wording import listed, shown
 
 
 def spec_layout(spec: Any, names: Sequence[str]) -> Layout:
@@ -42,6 +38,16 @@ def column_name(code: str, through: tuple[str, ...] = ("C",)) -> str | None:
         if function not in through:
             return None
     return node.id if isinstance(node, ast.Name) else None
+
+
+def is_random_term(label: str) -> bool:
+    """Whether a term is lme4's `(1 | s)` or `(x || s)`, which Python reads as a bitwise or."""
+    outside_brackets = re.sub(r"`[^`]*`|'[^']*'|\"[^\"]*\"", "", label)
+    while (
+        shorter := re.sub(r"\([^()]*\)|\{[^{}]*\}|\[[^][]*\]", "", outside_brackets)
+    ) != outside_brackets:
+        outside_brackets = shorter
+    return "|" in outside_brackets
 
 
 def _factor(label: str, levels: Sequence[Any]) -> Factor:
@@ -87,54 +93,3 @@ def _formulaic_runs(spec: Any, row: Any) -> list[Run]:
             "covariates; put its numeric parts in data columns of their own, and refit"
         )
     return runs
-
-
-def read_contrasts(
-    model: LinearModel, contrasts: Any, names: Sequence[str], column_means: Array
-) -> dict[str, Contrast]:
-    """The user's `contrasts={"name": spec}`, for a model whose coefficients have `names`."""
-    if not isinstance(contrasts, Mapping):
-        raise TypeError(
-            "contrasts must be a dict from a name to a contrast, such as "
-            f"{{'trend': {{'dose': 'linear'}}}}, not {shown(contrasts)}"
-        )
-    taken = {"Residual", *(term.name for term in model.layout.terms)}
-    found = {}
-    for name, spec in contrasts.items():
-        if not isinstance(name, str):
-            raise TypeError(f"a contrast's name must be a string, not {shown(name)}")
-        if name in taken:
-            raise ValueError(
-                f"the contrast {name!r} has the name of a row in the table; give it its own, "
-                f"as in contrasts={{'my contrast': {{{name!r}: weights}}}}"
-            )
-        try:
-            if isinstance(spec, Mapping):
-                functions = marginal_functions(model, spec, column_means)
-                values = np.zeros(len(functions))
-            else:
-                functions, values = _constraint(spec, names)
-            found[name] = linear_contrast(model, functions, values)
-        except (TypeError, ValueError) as error:
-            kind = TypeError if isinstance(error, TypeError) else ValueError
-            raise kind(f"contrast {name!r}: {error}") from None
-    return found
-
-
-def _constraint(spec: Any, names: Sequence[str]) -> tuple[Array, Array]:
-    """A string, array or (array, values), as `fit.f_test` takes it."""
-    if not np.iterable(spec):
-        raise TypeError(f"it must be a dict by factor, a string or an array, not {shown(spec)}")
-    if isinstance(spec, str):
-        spec = spec.replace("`", "")
-    try:
-        constraint = patsy.DesignInfo(list(names)).linear_constraint(spec)
-    except (patsy.PatsyError, ValueError, TypeError) as error:
-        raise ValueError(
-            f"{shown(spec)} is no hypothesis about the {len(names)} coefficients {listed(names)} "
-            f"({getattr(error, 'message', error)}). For weights on a factor's levels, "
-            "write {'factor': weights}"
-        ) from None
-    if not np.isfinite(constraint.coefs).all() or not np.isfinite(constraint.constants).all():
-        raise ValueError(f"its numbers must be finite; got {shown(spec)}")
-    return constraint.coefs, constraint.constants.ravel()

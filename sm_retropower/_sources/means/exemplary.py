@@ -10,14 +10,15 @@ import patsy
 import statsmodels
 from statsmodels.regression.linear_model import WLS
 
-from .._core.arrays import Array
-from .._hypotheses.model import LinearModel
-from .._hypotheses.span import Hypothesis
-from .._hypotheses.sums_of_squares import term_hypotheses, warn_about_terms
-from .._warnings import warn
-from .._wording import listed
-from .design_formula import Formula, check_columns, quoted
-from .formulas import column_name, read_contrasts, spec_layout
+from ..._core.arrays import Array
+from ..._hypotheses.model import LinearModel
+from ..._hypotheses.span import Hypothesis
+from ..._hypotheses.sums_of_squares import term_hypotheses, warn_about_terms
+from ..._warnings import warn
+from ..._wording import listed
+from ..contrast_specs import read_contrasts
+from ..model_terms import column_name, spec_layout
+from .formula import Formula, check_columns, quoted
 from .typed_means import Cells
 
 _MISFIT = 0.01

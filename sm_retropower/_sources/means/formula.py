@@ -12,8 +12,8 @@ import numpy as np
 import patsy
 import patsy.builtins
 
-from .._wording import listed, shown
-from .formulas import column_name
+from ..._wording import listed, shown
+from ..model_terms import column_name
 
 MOST_COLUMNS = 5_000
 _BUILTINS = {name: getattr(patsy.builtins, name) for name in patsy.builtins.__all__}

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .. import _checks as checks
-from .._core.arrays import Array
-from .._hypotheses.sums_of_squares import warn_if_untestable
-from .._warnings import warn
-from .record import COLUMNS, Effects, make_effects, stack_responses
+from ... import _checks as checks
+from ..._core.arrays import Array
+from ..._hypotheses.sums_of_squares import warn_if_untestable
+from ..._warnings import warn
+from ..record import COLUMNS, Effects, make_effects, stack_responses
 
 # The key under which anova_power notes (error df, error SS, nobs) in its table's attrs. Its
 # contrast rows would otherwise count towards the size when that table is used as a source.

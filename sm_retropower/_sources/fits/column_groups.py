@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from .._core.arrays import Array
-from .._hypotheses.layout import Coded, Covariate, Factor, Layout, Run, build_layout
-from .._wording import listed, shown
+from ..._core.arrays import Array
+from ..._hypotheses.layout import Coded, Covariate, Factor, Layout, Run, build_layout
+from ..._wording import listed, shown
 
 UNGROUPED = "(columns in no term)"
 

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
-from .. import _checks as checks
-from .._wording import shown
-from .typed_means import numeral
+from ... import _checks as checks
+from ..._wording import shown
+from ..means.typed_means import numeral
 
 # A title ends at two blanks, a tab or the end of its line.
 _TITLE = re.compile(r"\s*(\S.*?)(?=[^\S\n]{2}|\t|\s*\n|\s*\Z)")

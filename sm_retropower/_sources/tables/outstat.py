@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .. import _checks as checks
-from .._core.arrays import Array
-from .._hypotheses.sums_of_squares import warn_if_untestable
-from .._wording import listed
-from .record import Effects, make_effects, stack_responses
-from .tables import column, error_mean_square, given_nobs, sums_of_squares
+from ... import _checks as checks
+from ..._core.arrays import Array
+from ..._hypotheses.sums_of_squares import warn_if_untestable
+from ..._wording import listed
+from ..record import Effects, make_effects, stack_responses
+from .anova_lm import column, error_mean_square, given_nobs, sums_of_squares
 
 _COLUMNS = ("_NAME_", "_SOURCE_", "_TYPE_", "DF", "SS")
 # In order of preference when no type is asked for. PROC ANOVA writes the last.

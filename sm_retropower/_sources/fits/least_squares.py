@@ -9,18 +9,19 @@ from typing import Any
 
 import numpy as np
 
-from .._core.arrays import Array
-from .._hypotheses.compress import compress
-from .._hypotheses.contrasts import Contrast
-from .._hypotheses.layout import Layout
-from .._hypotheses.model import LinearModel, noise_scale
-from .._hypotheses.span import TOLERANCE
-from .._hypotheses.sums_of_squares import term_hypotheses, warn_about_terms
-from .._warnings import warn
-from .._wording import joined
-from .arrays import UNGROUPED, array_layout
-from .formulas import read_contrasts, spec_layout
-from .record import Effects, make_effects
+from ..._core.arrays import Array
+from ..._hypotheses.compress import compress
+from ..._hypotheses.contrasts import Contrast
+from ..._hypotheses.layout import Layout
+from ..._hypotheses.model import LinearModel, noise_scale
+from ..._hypotheses.span import TOLERANCE
+from ..._hypotheses.sums_of_squares import term_hypotheses, warn_about_terms
+from ..._warnings import warn
+from ..._wording import joined
+from ..contrast_specs import read_contrasts
+from ..model_terms import spec_layout
+from ..record import Effects, make_effects
+from .column_groups import UNGROUPED, array_layout
 
 _SUPPORTED = "OLS, WLS, GLS and Gaussian identity-link GLM fits"
 

@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from .._core.arrays import Array
-from .._hypotheses.sums_of_squares import term_hypotheses
-from .._warnings import warn
-from .._wording import joined, listed
-from .fits import Fit
-from .record import Effects
-from .tables import anova_effects, comparison_effects
+from ..._core.arrays import Array
+from ..._hypotheses.sums_of_squares import term_hypotheses
+from ..._warnings import warn
+from ..._wording import joined, listed
+from ..fits.least_squares import Fit
+from ..record import Effects
+from .anova_lm import anova_effects, comparison_effects
 
 
 def audit_table(table: pd.DataFrame, fit: Fit) -> tuple[Effects, Array]:

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._hypotheses.layout import Factor
-from .._hypotheses.weights import by_position, level_weights
-from .._wording import listed
+from ..._hypotheses.layout import Factor
+from ..._hypotheses.weights import by_position, level_weights
+from ..._wording import listed
 from .exemplary import Exemplary
 
 

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._core.arrays import Array
-from .._hypotheses.compress import compress
-from .._hypotheses.model import LinearModel, noise_scale
-from .._hypotheses.span import Hypothesis, Span
-from .._hypotheses.sums_of_squares import warn_if_untestable
-from .fits import Fit
-from .record import Effects, make_effects
+from ..._core.arrays import Array
+from ..._hypotheses.compress import compress
+from ..._hypotheses.model import LinearModel, noise_scale
+from ..._hypotheses.span import Hypothesis, Span
+from ..._hypotheses.sums_of_squares import warn_if_untestable
+from ..record import Effects, make_effects
+from .least_squares import Fit
 
 
 def nested_effects(fits: Sequence[Fit]) -> Effects:

@@ -1,0 +1,63 @@
+"""The user's `contrasts=`, for fits and designs alike."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import patsy
+
+from .._core.arrays import Array
+from .._hypotheses.contrasts import Contrast, linear_contrast, marginal_functions
+from .._hypotheses.model import LinearModel
+from .._wording import listed, shown
+
+
+def read_contrasts(
+    model: LinearModel, contrasts: Any, names: Sequence[str], column_means: Array
+) -> dict[str, Contrast]:
+    """The user's `contrasts={"name": spec}`, for a model whose coefficients have `names`."""
+    if not isinstance(contrasts, Mapping):
+        raise TypeError(
+            "contrasts must be a dict from a name to a contrast, such as "
+            f"{{'trend': {{'dose': 'linear'}}}}, not {shown(contrasts)}"
+        )
+    taken = {"Residual", *(term.name for term in model.layout.terms)}
+    found = {}
+    for name, spec in contrasts.items():
+        if not isinstance(name, str):
+            raise TypeError(f"a contrast's name must be a string, not {shown(name)}")
+        if name in taken:
+            raise ValueError(
+                f"the contrast {name!r} has the name of a row in the table; give it its own, "
+                f"as in contrasts={{'my contrast': {{{name!r}: weights}}}}"
+            )
+        try:
+            if isinstance(spec, Mapping):
+                functions = marginal_functions(model, spec, column_means)
+                values = np.zeros(len(functions))
+            else:
+                functions, values = _constraint(spec, names)
+            found[name] = linear_contrast(model, functions, values)
+        except (TypeError, ValueError) as error:
+            kind = TypeError if isinstance(error, TypeError) else ValueError
+            raise kind(f"contrast {name!r}: {error}") from None
+    return found
+
+
+def _constraint(spec: Any, names: Sequence[str]) -> tuple[Array, Array]:
+    """A string, array or (array, values), as `fit.f_test` takes it."""
+    if not np.iterable(spec):
+        raise TypeError(f"it must be a dict by factor, a string or an array, not {shown(spec)}")
+    if isinstance(spec, str):
+        spec = spec.replace("`", "")
+    try:
+        constraint = patsy.DesignInfo(list(names)).linear_constraint(spec)
+    except (patsy.PatsyError, ValueError, TypeError) as error:
+        raise ValueError(
+            f"{shown(spec)} is no hypothesis about the {len(names)} coefficients {listed(names)} "
+            f"({getattr(error, 'message', error)}). For weights on a factor's levels, "
+            "write {'factor': weights}"
+        ) from None
+    if not np.isfinite(constraint.coefs).all() or not np.isfinite(constraint.constants).all():
+        raise ValueError(f"its numbers must be finite; got {shown(spec)}")
+    return constraint.coefs, constraint.constants.ravel()

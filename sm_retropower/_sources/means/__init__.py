@@ -1,0 +1,1 @@
+"""Hypothesized means, and the formula that goes with them."""

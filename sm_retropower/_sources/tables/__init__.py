@@ -1,0 +1,1 @@
+"""Tables of tests that the user already has."""
