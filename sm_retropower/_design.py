@@ -116,8 +116,8 @@ class Design:
         >>> design.effects()["term"].tolist()
         ['arm', 'dose', 'arm:dose']
         """
-        formula, means, weights = read_textbook(table, options.pop("weights", None))
-        return cls(formula, means, weights=weights, **options)
+        formula, means, columns = read_textbook(table, weights=options.pop("weights", None))
+        return cls(formula, means, **columns, **options)
 
     @classmethod
     def from_fit(
@@ -155,7 +155,10 @@ class Design:
         options.setdefault("covariates", pilot.covariates)
         design = cls(formula, pilot.means, weights=pilot.weights, **options)
         design._pilot_covariates = pilot.covariates
-        design._pilot_sigma, design._pilot_df = float(np.sqrt(fitted.mse)), fitted.df_denom
+        design._pilot_sigma, design._pilot_df = (
+            float(np.sqrt(fitted.inference.mse)),
+            fitted.inference.df_denom,
+        )
         return design
 
     def __repr__(self) -> str:

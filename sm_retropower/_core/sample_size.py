@@ -101,21 +101,45 @@ def smallest_testable(df_denom: Array, nobs: Array, df_step: Array) -> Array:
     return np.asarray(np.maximum(nobs + (1 - df_denom) / df_step, 1))
 
 
-class LeastSignificantNumber:
-    """The sizes at which observed F tests, with F scaled by N/n, become significant."""
+def f_at_size(
+    f: Array, size: Array, df_denom: Array, nobs: Array, step: Array, lost: Array
+) -> Array:
+    """The F that the observed effect would give at another size: F·N/n.
 
-    def __init__(self, f: Array, u: Array, v: Array, nobs: Array, step: Array, alpha: ArrayLike):
-        _, (self.f, self.u, self.v, self.nobs, self.step, self.alpha) = flatten(
-            f, u, v, nobs, step, alpha
+    In a MANOVA it is T² that grows so. Its F keeps only the share (v − lost)/v of the v error df,
+    and that share grows too.
+    """
+    scaled: Array = f * (size / nobs)
+    if not lost.any():
+        return scaled
+    kept_now, kept_then = df_denom / step, error_df_at(size, df_denom, nobs, step) / step
+    return np.asarray(scaled * (1 + lost / kept_now) / (1 + lost / kept_then))
+
+
+class LeastSignificantNumber:
+    """The sizes at which observed F tests, with F scaled as by `f_at_size`, become significant."""
+
+    def __init__(
+        self,
+        f: Array,
+        u: Array,
+        v: Array,
+        nobs: Array,
+        step: Array,
+        alpha: ArrayLike,
+        lost: ArrayLike = 0.0,
+    ):
+        _, (self.f, self.u, self.v, self.nobs, self.step, self.alpha, self.lost) = flatten(
+            f, u, v, nobs, step, alpha, lost
         )
         self.lowest = smallest_testable(self.v, self.nobs, self.step)
         self.z_alpha = probit(self.alpha)
 
     def excess(self, size: Array, rows: Array) -> Array:
-        nobs = self.nobs[rows]
-        v = error_df_at(size, self.v[rows], nobs, self.step[rows])
+        v, nobs, step = self.v[rows], self.nobs[rows], self.step[rows]
         with np.errstate(over="ignore"):
-            pvalue = f_pvalue(self.f[rows] * (size / nobs), self.u[rows], v)
+            f = f_at_size(self.f[rows], size, v, nobs, step, self.lost[rows])
+            pvalue = f_pvalue(f, self.u[rows], error_df_at(size, v, nobs, step))
         # The sign comes from p itself: probit could round a p just above α to a tie.
         gap = np.abs(self.z_alpha[rows] - probit(pvalue))
         return np.asarray(np.where(pvalue <= self.alpha[rows], gap, -gap - 1e-300))

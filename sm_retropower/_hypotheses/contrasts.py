@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -16,13 +16,7 @@ from .span import Hypothesis, Span
 from .weights import level_weights
 
 
-class Contrast(NamedTuple):
-    hypothesis: Hypothesis
-    # For one df: the departure times this is the estimate, and σ times this its standard error.
-    length: float
-
-
-def linear_contrast(model: LinearModel, functions: Array, values: Array) -> Contrast:
+def linear_contrast(model: LinearModel, functions: Array, values: Array) -> Hypothesis:
     """The hypothesis functions·β = values. Rows that repeat others add no df."""
     if not functions.any(axis=1).all():
         raise ValueError(
@@ -46,7 +40,7 @@ def linear_contrast(model: LinearModel, functions: Array, values: Array) -> Cont
     offset = np.linalg.lstsq(estimators.T @ basis, values, rcond=None)[0]
     if np.abs(estimators.T @ basis @ offset - values).max() > 1e-8 * np.abs(values).max():
         raise ValueError("its equations contradict each other")
-    return Contrast(Hypothesis(basis, offset), float(lengths[0]))
+    return Hypothesis(basis, offset, (estimators * lengths).T @ basis)
 
 
 def marginal_functions(model: LinearModel, spec: Mapping[Any, Any], column_means: Array) -> Array:

@@ -8,7 +8,7 @@ enough to evaluate the model at any cell, and to recode it, without the user's d
 import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -72,6 +72,17 @@ class Layout:
     columns: Columns
     intercept: int | None  # its column
     transformed: frozenset[str]  # covariates such as log(x)
+
+    @property
+    def has_constant(self) -> bool:
+        """Whether an intercept or a factor's columns span the constant."""
+        return bool((self.columns.slope == 0).any())
+
+    def with_intercept(self) -> "Layout":
+        """This layout with an intercept as one more, last column."""
+        codes = np.vstack([self.columns.codes, np.zeros((1, len(self.factors)), dtype=int)])
+        columns = replace(self.columns, codes=codes, slope=np.append(self.columns.slope, 0))
+        return replace(self, columns=columns, intercept=len(self.columns.slope))
 
     def nesting(self) -> dict[int, frozenset[int]]:
         """For each nested factor, the factors that it never appears without."""

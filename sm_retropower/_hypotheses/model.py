@@ -14,10 +14,20 @@ class LinearModel:
     """`x` and `y` are the whitened data, or their triangle from `compress`.
 
     `y` has a column for each response. `centred` says that `compress` was given the intercept.
+    `ones` is a column of ones, whitened and compressed like the others. It is needed only if the
+    layout has no constant of its own.
     """
 
-    def __init__(self, layout: Layout, x: Array, y: Array, *, centred: bool = False):
-        self.layout, self.x, self.y = layout, x, y
+    def __init__(
+        self,
+        layout: Layout,
+        x: Array,
+        y: Array,
+        *,
+        centred: bool = False,
+        ones: Array | None = None,
+    ):
+        self.layout, self.x, self.y, self._ones = layout, x, y, ones
         self._y_scale = noise_scale(y, centred)
         self._slope_scale = np.zeros(len(layout.slopes))
         np.maximum.at(self._slope_scale, layout.columns.slope, noise_scale(x, centred))
@@ -55,6 +65,17 @@ class LinearModel:
     def span(self) -> Span:
         """The model in the user's own coding, with columns divided by `column_scale`."""
         return Span(self.x / self.column_scale)
+
+    @cached_property
+    def with_constant(self) -> "LinearModel":
+        """The same model with an intercept, if covariates add up to one, as a spline basis can."""
+        if self._ones is None or self.layout.has_constant:
+            return self
+        outside = self._ones - self.span.basis @ (self.span.basis.T @ self._ones)
+        if np.linalg.norm(outside) > 1e-8 * np.linalg.norm(self._ones):
+            return self
+        x = np.column_stack([self.x, self._ones])
+        return LinearModel(self.layout.with_intercept(), x, self.y)
 
     def estimable(self, functions: Array) -> Array:
         """For each row L, whether the data determine L·β."""

@@ -26,7 +26,7 @@ class Recoding:
         self._slopes: dict[frozenset[str], list[int]] = {}
         for position, slope in enumerate(layout.slopes):
             self._slopes.setdefault(frozenset(name for name, _ in slope), []).append(position)
-        self.has_constant = bool((layout.columns.slope == 0).any())
+        self.has_constant = layout.has_constant
         self.columns, self.membership = self._blocks()
         self.from_model = self._from_model()
 

@@ -13,14 +13,24 @@ TOLERANCE = 1e-11
 
 
 class Hypothesis(NamedTuple):
-    """basis'·E(y) = offset. The basis is orthonormal, so the SS is ‖basis'·y − offset‖²."""
+    """basis'·E(y) = offset. The basis is orthonormal, so the SS is ‖basis'·y − offset‖².
+
+    `rows` times that departure gives the functions as they were stated, in the response's units.
+    A term has none, because it is a space and no particular functions.
+    """
 
     basis: Array
     offset: Array | float = 0.0
+    rows: Array | None = None
 
     @property
     def df(self) -> int:
         return int(self.basis.shape[1])
+
+    @property
+    def scale(self) -> float:
+        """What turns the departure into an estimate; NaN unless this is one stated function."""
+        return float(self.rows[0, 0]) if self.rows is not None and self.df == 1 else np.nan
 
 
 def orthonormal(columns: Array) -> Array:

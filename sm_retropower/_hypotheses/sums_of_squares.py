@@ -31,6 +31,7 @@ from .span import Hypothesis, Span, orthonormal
 
 def term_hypotheses(model: LinearModel, typ: int, order: Any = None) -> dict[str, Hypothesis]:
     """Each term's hypothesis: in model order, or in `order` for Type I."""
+    model = model.with_constant
     terms = model.layout.terms
     positions = list(range(len(terms))) if order is None else _ordered(terms, order, typ)
     if typ == 1:
@@ -52,7 +53,15 @@ def warn_about_terms(
     if typ == 3:
         _warn_if_cells_are_empty(model)
         _warn_if_origin_misleads(model.layout, values_of, outside)
-    warn_if_untestable([name for name, hypothesis in hypotheses.items() if not hypothesis.df])
+    untestable = [name for name, hypothesis in hypotheses.items() if not hypothesis.df]
+    if untestable and model.with_constant is not model:
+        warn(
+            f"no df are left to test {listed(untestable)}, so the power is NaN: the model's "
+            "columns add up to a constant, and the grand mean is no effect. Test them together, by "
+            "comparing the fit with one that has a constant in their place"
+        )
+    else:
+        warn_if_untestable(untestable)
 
 
 def _warn_if_cells_are_empty(model: LinearModel) -> None:
@@ -86,7 +95,7 @@ def warn_if_untestable(names: Sequence[Any]) -> None:
     if names:
         warn(
             f"no df are left to test {listed(names)}, so the power is NaN. Such a term is "
-            "constant, or aliased with other terms: drop one, try typ=2, or put C() around factors "
+            "constant, or aliased with other terms: drop one of them, or put C() around factors "
             "that are coded as numbers"
         )
 

@@ -1,6 +1,6 @@
 """Contrast weights on one factor's levels, from the forms in which users give them."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from numbers import Real
 from typing import Any
 
@@ -11,7 +11,7 @@ from .._warnings import warn
 from .._wording import listed, shown
 from .layout import Factor
 
-_DEGREES = {"linear": 1, "quadratic": 2, "cubic": 3}
+DEGREES = {"linear": 1, "quadratic": 2, "cubic": 3}
 
 
 def level_weights(spec: Any, factor: Factor, observed: Array) -> Array:
@@ -25,7 +25,7 @@ def level_weights(spec: Any, factor: Factor, observed: Array) -> Array:
     if not np.iterable(spec) or isinstance(spec, set):
         raise TypeError(
             f"the weights for {factor.name!r} must be a list, a dict by level, or one of "
-            f"{listed(_DEGREES)}, not {shown(spec)}"
+            f"{listed(DEGREES)}, not {shown(spec)}"
         )
     rows = list(spec)
     if not rows or not np.iterable(rows[0]) or isinstance(rows[0], str):
@@ -105,23 +105,28 @@ def as_typed(level: Any) -> Any:
         return str(level).strip()
 
 
+def numeric_levels(levels: Sequence[Any]) -> Array | None:
+    """The levels' values, if they are distinct numbers."""
+    values = [as_typed(level) for level in levels]
+    numeric = all(isinstance(x, float) and np.isfinite(x) for x in values)
+    return np.array(values) if numeric and len(set(values)) == len(values) else None
+
+
 def _polynomial(name: str, factor: Factor, observed: Array) -> Array:
     """An orthogonal polynomial of length 1, whose highest power has a positive coefficient."""
-    if name not in _DEGREES:
+    if name.strip().lower() not in DEGREES:
         raise ValueError(
-            f"a named contrast must be one of {listed(_DEGREES)}; got {name!r}. "
+            f"a named contrast must be one of {listed(DEGREES)}; got {name!r}. "
             f"To select a level, write {{{name!r}: 1}}"
         )
-    degree, count = _DEGREES[name], int(observed.sum())
+    degree, count = DEGREES[name.strip().lower()], int(observed.sum())
     if degree >= count:
         raise ValueError(
             f"a {name} contrast needs {degree + 1} levels, and {factor.name!r} has {count}"
         )
-    values = [as_typed(factor.levels[i]) for i in np.flatnonzero(observed)]
-    spaced = (
-        all(isinstance(x, float) and np.isfinite(x) for x in values) and len(set(values)) == count
-    )
-    scores = np.array(values) if spaced else np.arange(count, dtype=float)
+    scores = numeric_levels([factor.levels[i] for i in np.flatnonzero(observed)])
+    if scores is None:
+        scores = np.arange(count, dtype=float)
     scores = (scores - scores.mean()) / scores.std()
     q, r = np.linalg.qr(np.vander(scores, degree + 1, increasing=True))
     weights = np.zeros(len(factor.levels))

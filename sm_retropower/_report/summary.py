@@ -9,7 +9,7 @@ import pandas as pd
 from .. import _checks as checks
 from .._retrospective.anova import anova_layout
 from .._retrospective.columns import observed_columns
-from .._retrospective.interpret import effect_sizes
+from .._retrospective.interpret import f_columns
 from .._sources.dispatch import read_source
 from .render import Block, Summary
 
@@ -23,6 +23,7 @@ def summary(
     contrasts: Mapping[str, Any] | None = None,
     alpha: float = 0.05,
     conf_level: float = 0.95,
+    robust: bool = False,
 ) -> Summary:
     """A report for people: the power table, the detectable effects and the assumptions.
 
@@ -36,7 +37,7 @@ def summary(
     'Retrospective Power Analysis'
     """
     alpha, conf_level = checks.levels(alpha, conf_level)
-    effects = read_source(source, typ=typ, contrasts=contrasts)
+    effects = read_source(source, typ=typ, contrasts=contrasts, robust=robust)
     tests, level = anova_layout(effects, {}), f"{100 * conf_level:g}%"
     if len(tests) == len(effects.terms):  # no Residual row to show the error df
         tests = tests.dropna(axis=1, how="all").assign(df_denom=effects.df_denom)
@@ -46,16 +47,15 @@ def summary(
         _block(f"Power at the observed effect, with {level} limits", powers),
     ]
     if alpha < _TARGET:
-        sizes = effects.table(effect_sizes(effects, _TARGET, alpha, conf_level))
+        sizes = effects.table(f_columns(effects, _TARGET, alpha, conf_level))
         blocks.append(
             _block(f"Cohen's f, with {level} limits, and the f detectable with 80% power", sizes)
         )
     nobs = ", ".join(f"{size:.0f}" for size in dict.fromkeys(effects.nobs.tolist()))
     notes = [
         f"{effects.origin} nobs = {nobs}; alpha = {alpha:g}.",
-        "Assumes fixed effects and normal errors, with the variances and independence that the "
-        "model states. nc is the noncentrality, and _adj corrects its upward bias. lsn is the "
-        "smallest total size at which the observed effect would be significant.",
+        f"{effects.assumptions} nc is the noncentrality, and _adj corrects its upward bias. lsn is "
+        "the smallest total size at which the observed effect would be significant.",
         "Observed power only restates the p-value: it cannot explain a null result.",
         "For that, compare f_upp and detectable_f with the smallest f that matters.",
     ]

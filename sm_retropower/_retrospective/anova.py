@@ -10,8 +10,7 @@ import pandas as pd
 from .. import _checks as checks
 from .._core.arrays import Array
 from .._sources.dispatch import read_source
-from .._sources.record import Effects, term_table
-from .._sources.tables.anova_lm import NOTED_NOBS
+from .._sources.record import NOTED_NOBS, Effects, term_table
 from .columns import observed_columns
 
 
@@ -22,6 +21,7 @@ def anova_power(
     contrasts: Mapping[str, Any] | None = None,
     alpha: float = 0.05,
     conf_level: float = 0.95,
+    robust: bool = False,
 ) -> pd.DataFrame:
     """The ANOVA table, with the noncentrality, power and least significant number of each effect.
 
@@ -40,6 +40,8 @@ def anova_power(
         The level of the tests.
     conf_level : float
         The level of the limits for power.
+    robust : bool
+        Test with the fit's own robust or clustered covariance, not with sums of squares.
 
     Returns
     -------
@@ -56,7 +58,7 @@ def anova_power(
     [0.4768, 0.3532, 58.0]
     """
     alpha, conf_level = checks.levels(alpha, conf_level)
-    effects = read_source(source, typ=typ, contrasts=contrasts)
+    effects = read_source(source, typ=typ, contrasts=contrasts, robust=robust)
     table = anova_layout(effects, observed_columns(effects, alpha, conf_level))
     errors = np.array([effects.df_denom, effects.df_denom * effects.mse, effects.nobs]).T
     table.attrs[NOTED_NOBS] = list(dict.fromkeys(map(tuple, errors[errors[:, 1] > 0].tolist())))

@@ -7,6 +7,7 @@ import pandas as pd
 
 from .. import _checks as checks
 from .._sources.dispatch import require_fit
+from .._sources.frames import as_pandas
 from .._sources.tables.audit import audit_table
 from .._sources.tables.recognize import read_table
 from .._wording import listed
@@ -20,6 +21,7 @@ def add_power(
     conf_level: float = 0.95,
     nobs: int | None = None,
     fit: Any = None,
+    robust: bool = False,
 ) -> pd.DataFrame:
     """A copy of an ANOVA table with the seven power columns of `anova_power` added.
 
@@ -29,15 +31,17 @@ def add_power(
     Parameters
     ----------
     table : DataFrame
-        An `anova_lm`, AnovaRM, OUTSTAT or effects table.
+        An ANOVA table from statsmodels, pingouin, R, SPSS, SAS or JMP, or an effects table.
     alpha, conf_level : float
         The level of the tests, and of the limits for power.
     nobs : int, optional
-        The total size. By default the sum of the df plus 1, which needs the whole table and an
-        intercept in the model.
+        The total size; in repeated measures, the number of subjects. By default it follows from
+        the df, which needs the whole table and an intercept in the model.
     fit : fit, optional
         The fit that the table came from. It supplies `nobs`, and a `PowerWarning` names the rows
         whose sum of squares or df are wrong for it.
+    robust : bool
+        The table holds the robust tests of `fit`, which supplies their error df and size.
 
     Returns
     -------
@@ -52,6 +56,7 @@ def add_power(
     [58.0, 23.0, 43.0, nan]
     """
     alpha, conf_level = checks.levels(alpha, conf_level)
+    table, robust = as_pandas(table), checks.flag("robust", robust)
     if not isinstance(table, pd.DataFrame):
         raise TypeError(
             f"table must be a DataFrame such as anova_lm returns, not {type(table).__name__}; "
@@ -60,10 +65,12 @@ def add_power(
     if taken := [name for name in SEVEN if name in table.columns]:
         raise ValueError(f"the table already has the columns {listed(taken)}; drop them first")
     if fit is None:
+        checks.refuse("without fit=, whose covariance it is about", robust=robust or None)
         effects, rows = read_table(table, None, nobs)
     else:
         checks.refuse("together with fit=, which knows its size", nobs=nobs)
-        effects, rows = audit_table(table, require_fit(fit, "fit"))
+        robust_fit = require_fit(fit, "fit", robust=True) if robust else None
+        effects, rows = audit_table(table, require_fit(fit, "fit", advice=None), robust_fit)
     result = table.copy()
     for name, values in observed_columns(effects, alpha, conf_level).items():
         column = np.full(len(table), np.nan)

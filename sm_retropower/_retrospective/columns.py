@@ -41,6 +41,16 @@ def observed_columns(effects: Effects, alpha: float, conf_level: float) -> dict[
     """The seven columns at the observed effect, variance and size."""
     u, v = effects.testable_df, effects.df_denom
     nc = u * effects.F
-    lsn = LeastSignificantNumber(effects.F, u, v, effects.nobs, effects.df_step, alpha).whole()
+    lsn = LeastSignificantNumber(
+        effects.F, u, v, effects.nobs, effects.df_step, alpha, effects.df_lost
+    ).whole()
     limits = nc_limits(effects, conf_level)
     return power_columns(nc, adjusted_nc(nc, u, v), limits, lsn, df_num=u, df_denom=v, alpha=alpha)
+
+
+def require_size(effects: Effects, what: str) -> None:
+    if np.isnan(effects.df_step[effects.df_num > 0]).any():
+        raise ValueError(
+            f"{what}: a study with crossed random effects has no one size to scale. Plan it with "
+            "Design(..., random=RandomEffects(...))"
+        )

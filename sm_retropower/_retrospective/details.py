@@ -15,7 +15,7 @@ from .._core.power import f_power
 from .._core.sample_size import LeastSignificantNumber, error_df_at, smallest_testable
 from .._sources.dispatch import read_source
 from .._sources.record import Effects
-from .columns import nc_limits, power_columns
+from .columns import nc_limits, power_columns, require_size
 
 
 def power_details(
@@ -29,6 +29,7 @@ def power_details(
     contrasts: Mapping[str, Any] | None = None,
     alpha: ArrayLike = 0.05,
     conf_level: float = 0.95,
+    robust: bool = False,
 ) -> pd.DataFrame:
     """Each effect's power over a grid of α, σ, δ and N, with λ = N·δ²/σ².
 
@@ -48,6 +49,8 @@ def power_details(
         The level of the tests.
     conf_level : float
         The level of the limits for power.
+    robust : bool
+        Test with the fit's own robust or clustered covariance, not with sums of squares.
 
     Returns
     -------
@@ -84,10 +87,13 @@ def power_details(
             f"conf_level={conf_level:g} does not apply to convention={convention!r}, whose limits "
             "have level 1 − alpha; use convention='exact'"
         )
-    effects = read_source(source, typ=typ, contrasts=contrasts)
+    effects = read_source(source, typ=typ, contrasts=contrasts, robust=robust)
     if np.isnan(effects.mse).all():
         reason = "to a source without sums of squares; for an effect size, use sensitivity(f=...)"
         checks.refuse(reason, sigma=sigma, delta=delta)
+
+    if nobs is not None:
+        require_size(effects, "nobs= does not apply")
 
     row, alphas, sigmas, deltas, size = checks.grid(np.arange(len(effects.terms)), *axes)
     u, v, n, step = (
@@ -96,22 +102,23 @@ def power_details(
     size = n if nobs is None else size
     sigmas = np.sqrt(effects.mse[row]) if sigma is None else sigmas
     deltas = np.sqrt(effects.sum_sq[row] / n) if delta is None else deltas
-    df_denom = error_df_at(size, v, n, step)
+    df_denom = v if nobs is None else error_df_at(size, v, n, step)
+    growth = 1.0 if nobs is None else size / n
     _check_error_df(size, df_denom, n, smallest_testable(v, n, step))
 
     f = effects.F[row] if observed else n * (deltas / sigmas) ** 2 / u
-    nc, critical = u * f * (size / n), f_critical(alphas, u, df_denom)
+    nc, critical = u * f * growth, f_critical(alphas, u, df_denom)
     nc_adj, limits = np.full(nc.shape, np.nan), np.full((2, nc.size), np.nan)
     if observed and convention == "exact":
-        nc_adj = adjusted_nc(u * f, u, v) * (size / n)
-        limits = nc_limits(effects, conf_level)[:, row] * (size / n)
+        nc_adj = adjusted_nc(u * f, u, v) * growth
+        limits = nc_limits(effects, conf_level)[:, row] * growth
     elif observed:
         nc_adj = adjusted_nc(nc, u, df_denom if convention == "jmp" else v)
         limits = np.array(dwass_limits(f, u, critical))
     elif sigma is None:
         limits = np.array(sigma_limits(nc, v, conf_level))
 
-    solver = LeastSignificantNumber(f, u, v, n, step, alphas)
+    solver = LeastSignificantNumber(f, u, v, n, step, alphas, effects.df_lost[row])
     lsn = solver.whole()
     reached = np.where(np.isinf(lsn), np.nan, lsn)
     return pd.DataFrame(

@@ -10,11 +10,13 @@ from .._core.distributions import f_critical, f_pvalue
 from .._core.noncentrality import adjusted_nc, interval_tails, nc_at_tail
 from .._core.power import f_power
 from .._core.sample_size import LeastSignificantNumber
-from .._sources.tables.anova_lm import warn_if_too_few
+from .._sources.tables.table_size import warn_if_too_few
 from .columns import power_columns
 
 # Tests are worked through in blocks of this size, which bounds the solvers' working memory.
 _BLOCK = 50_000
+# A null effect can compute as slightly below 0.
+_STATISTIC = checks.Rule(checks.NOT_NEGATIVE.wording, lambda x: (x >= -1e-9) & np.isfinite(x))
 
 
 def ftest_power(
@@ -26,6 +28,7 @@ def ftest_power(
     alpha: ArrayLike = 0.05,
     conf_level: ArrayLike = 0.95,
     interval: str = "two-sided",
+    df_step: ArrayLike = 1,
 ) -> pd.DataFrame:
     """Point and interval estimates of power from reported F tests: the RETR_PWR macro.
 
@@ -41,6 +44,9 @@ def ftest_power(
         The level of the test, and of the limits.
     interval : {"two-sided", "lower", "upper"}
         "lower" gives a lower limit alone (the upper is λ = inf), "upper" an upper one alone.
+    df_step : float or array
+        The error df that one more unit adds. For a within-subject test it is the within-subject
+        df: one less than the number of occasions.
 
     Returns
     -------
@@ -60,15 +66,17 @@ def ftest_power(
     """
     interval = checks.choice("interval", interval, ("two-sided", "lower", "upper"))
     batch = checks.Batch(
-        F=(F, checks.NOT_NEGATIVE),
+        F=(F, _STATISTIC),
         df_num=(df_num, checks.POSITIVE),
         df_denom=(df_denom, checks.ERROR_DF),
         nobs=(np.nan if nobs is None else nobs, checks.COUNT),
         alpha=(alpha, checks.PROBABILITY),
         conf_level=(conf_level, checks.PROBABILITY),
+        df_step=(df_step, checks.POSITIVE),
     )
-    warn_if_too_few(batch.values[3], batch.values[2], 1.0)
-    size = len(batch.values[0])
+    _, _, error_df, sizes, _, _, steps = batch.values
+    warn_if_too_few(sizes, error_df, steps, "pass that number as df_step=")
+    size = len(sizes)
     for start in range(0, max(size, 1), _BLOCK):
         rows = slice(start, start + _BLOCK)
         block = _columns([values[rows] for values in batch.values], interval)
@@ -79,11 +87,12 @@ def ftest_power(
 
 
 def _columns(arguments: list[Array], interval: str) -> dict[str, Array]:
-    f, u, v, nobs, alpha, conf_level = arguments
+    f, u, v, nobs, alpha, conf_level, df_step = arguments
+    f = np.maximum(f, 0)
     pvalue, critical, nc = f_pvalue(f, u, v), f_critical(alpha, u, v), u * f
     tails = [np.full(f.shape, 0.5), *interval_tails(conf_level, interval)]
     median, low, upp = nc_at_tail(f, u, v, tails, pvalue)
-    lsn = LeastSignificantNumber(f, u, v, nobs, np.ones(1), alpha).whole()
+    lsn = LeastSignificantNumber(f, u, v, nobs, df_step, alpha).whole()
     test = {"F": f, "df_num": u, "df_denom": v, "nobs": nobs, "alpha": alpha}
     return {
         **test,

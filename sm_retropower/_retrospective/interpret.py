@@ -16,7 +16,7 @@ from .._sources.dispatch import read_source
 from .._sources.record import Effects
 from .._warnings import warn
 from .._wording import listed
-from .columns import nc_limits
+from .columns import nc_limits, require_size
 
 
 def sensitivity(
@@ -28,6 +28,7 @@ def sensitivity(
     contrasts: Mapping[str, Any] | None = None,
     alpha: float = 0.05,
     conf_level: float = 0.95,
+    robust: bool = False,
 ) -> pd.DataFrame:
     """The effect sizes that a study supports, and those that it could have detected.
 
@@ -43,6 +44,8 @@ def sensitivity(
         The power that defines "detectable".
     typ, contrasts, alpha, conf_level
         As in `anova_power`.
+    robust : bool
+        Test with the fit's own robust or clustered covariance, not with sums of squares.
 
     Returns
     -------
@@ -60,18 +63,17 @@ def sensitivity(
     alpha, conf_level = checks.levels(alpha, conf_level)
     power = checks.number("power", power, checks.PROBABILITY)
     checks.check_target(power, alpha)
-    effects = read_source(source, typ=typ, contrasts=contrasts)
-    columns = effect_sizes(effects, power, alpha, conf_level)
+    effects = read_source(source, typ=typ, contrasts=contrasts, robust=robust)
+    columns = f_columns(effects, power, alpha, conf_level)
     if f is not None:
+        require_size(effects, "f= does not apply")
         u, v = effects.testable_df, effects.df_denom
         nc = effects.nobs * checks.number("f", f, checks.POSITIVE) ** 2
         columns |= {"power": f_power(nc, u, v, alpha), "equiv_pvalue": f_cdf(effects.F, u, v, nc)}
     return effects.table(columns)
 
 
-def effect_sizes(
-    effects: Effects, power: float, alpha: float, conf_level: float
-) -> dict[str, Array]:
+def f_columns(effects: Effects, power: float, alpha: float, conf_level: float) -> dict[str, Array]:
     u = effects.testable_df
     nc = [
         u * effects.F,
@@ -91,6 +93,7 @@ def followup(
     typ: int | str | None = None,
     contrasts: Mapping[str, Any] | None = None,
     alpha: float = 0.05,
+    robust: bool = False,
 ) -> pd.DataFrame:
     """The size of a new study of the same design, allowing for the uncertainty in this one.
 
@@ -108,6 +111,8 @@ def followup(
         Terms that are not significant are then NaN.
     typ, contrasts, alpha
         As in `anova_power`.
+    robust : bool
+        Test with the fit's own robust or clustered covariance, not with sums of squares.
 
     Returns
     -------
@@ -125,7 +130,8 @@ def followup(
     power = checks.number("power", power, checks.PROBABILITY)
     tail = 1 - checks.number("assurance", assurance, checks.PROBABILITY)
     checks.check_target(power, alpha)
-    effects = read_source(source, typ=typ, contrasts=contrasts)
+    effects = read_source(source, typ=typ, contrasts=contrasts, robust=robust)
+    require_size(effects, "no follow-up size can be given")
     u, v, n, step = effects.testable_df, effects.df_denom, effects.nobs, effects.df_step
     if checks.flag("publication_bias", publication_bias):
         nc = nc_given_significant(effects.F, u, v, tail, alpha)

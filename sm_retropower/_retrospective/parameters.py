@@ -12,8 +12,7 @@ from .._core.noncentrality import sigma_limits
 from .._core.power import f_power, type_m_error, type_s_error
 from .._sources.dispatch import require_fit
 from .._sources.fits.coefficients import read_estimates
-from .._sources.record import make_effects, term_table
-from .._warnings import warn
+from .._sources.record import term_table
 from .._wording import listed, shown
 from .columns import observed_columns
 
@@ -24,6 +23,7 @@ def parameter_power(
     contrasts: Mapping[str, Any] | None = None,
     alpha: float = 0.05,
     conf_level: float = 0.95,
+    robust: bool = False,
 ) -> pd.DataFrame:
     """Power and the least significant value for each coefficient and 1-df contrast.
 
@@ -37,6 +37,8 @@ def parameter_power(
         Extra rows, each with one df.
     alpha, conf_level : float
         The level of the two-sided tests, and of the limits for power.
+    robust : bool
+        Test with the fit's own robust or clustered covariance, not with sums of squares.
 
     Returns
     -------
@@ -51,19 +53,11 @@ def parameter_power(
     [-5.78, 6.35]
     """
     alpha, conf_level = checks.levels(alpha, conf_level)
-    fitted = require_fit(fit, "fit")
-    names, estimate, std_err = read_estimates(fitted, contrasts)
-    if aliased := [names[i] for i in np.flatnonzero(np.isnan(estimate))]:
-        warn(
-            f"the coefficients {listed(aliased)} are not estimable (aliased columns or empty "
-            "cells), so their rows are NaN"
-        )
-    t = estimate / std_err
-    effects = make_effects(
-        names, df_num=1, df_denom=fitted.df_denom, nobs=fitted.data.nobs, f=t**2, origin=""
-    )
-    columns = {"estimate": estimate, "std_err": std_err, "t": t, "pvalue": effects.pvalue}
-    columns["lsv"] = t_critical(alpha / 2, fitted.df_denom) * std_err
+    estimates = read_estimates(require_fit(fit, "fit", robust=robust), contrasts)
+    estimates.warn_if_missing()
+    effects, estimate, std_err = estimates
+    columns = {"estimate": estimate, "std_err": std_err, "t": estimate / std_err}
+    columns |= {"pvalue": effects.pvalue, "lsv": t_critical(alpha / 2, effects.df_denom) * std_err}
     return effects.table(columns | observed_columns(effects, alpha, conf_level))
 
 
@@ -74,6 +68,7 @@ def retrodesign(
     contrasts: Mapping[str, Any] | None = None,
     alpha: float = 0.05,
     conf_level: float = 0.95,
+    robust: bool = False,
 ) -> pd.DataFrame:
     """What this study would do if an effect had a size that you name (Gelman and Carlin 2014).
 
@@ -88,6 +83,8 @@ def retrodesign(
         1-df contrasts, for `effect` to name.
     alpha, conf_level : float
         The level of the two-sided tests, and of the limits for power.
+    robust : bool
+        Test with the fit's own robust or clustered covariance, not with sums of squares.
 
     Returns
     -------
@@ -107,8 +104,8 @@ def retrodesign(
     alpha, conf_level = checks.levels(alpha, conf_level)
     if not isinstance(effect, Mapping):
         raise TypeError(f"effect must be a dict such as {{'x': 0.5}}, not {shown(effect)}")
-    fitted = require_fit(fit, "fit")
-    names, estimate, std_err = read_estimates(fitted, contrasts)
+    effects, estimate, std_err = read_estimates(require_fit(fit, "fit", robust=robust), contrasts)
+    names = effects.terms
     if not effect or not set(effect) <= set(names):
         raise ValueError(
             f"effect must name coefficients or contrasts from {listed(names, 30)}; "
@@ -120,7 +117,7 @@ def retrodesign(
         raise ValueError(f"{listed(aliased)} is not estimable: its columns are aliased")
     rule = checks.Rule("a finite number other than 0", lambda x: np.isfinite(x) & (x != 0))
     size = np.abs([checks.number(f"effect[{name!r}]", effect[name], rule) for name in names])
-    shift, df = size / std_err, np.full(len(names), fitted.df_denom)
+    shift, df = size / std_err, effects.df_denom[rows]
     powers = f_power([shift**2, *sigma_limits(shift**2, df, conf_level)], 1, df, alpha)
     columns = dict(zip(["power", "power_low", "power_upp"], powers, strict=True))
     columns["type_s"] = type_s_error(shift, df, alpha)

@@ -7,14 +7,20 @@ import numpy as np
 import patsy
 
 from .._core.arrays import Array
-from .._hypotheses.contrasts import Contrast, linear_contrast, marginal_functions
+from .._hypotheses.contrasts import find_factor, linear_contrast, marginal_functions
 from .._hypotheses.model import LinearModel
+from .._hypotheses.span import Hypothesis
 from .._wording import listed, shown
+from .trend_order import warn_if_alphabetical
 
 
 def read_contrasts(
-    model: LinearModel, contrasts: Any, names: Sequence[str], column_means: Array
-) -> dict[str, Contrast]:
+    model: LinearModel,
+    contrasts: Any,
+    names: Sequence[str],
+    column_means: Array,
+    categoricals: Mapping[str, bool],
+) -> dict[str, Hypothesis]:
     """The user's `contrasts={"name": spec}`, for a model whose coefficients have `names`."""
     if not isinstance(contrasts, Mapping):
         raise TypeError(
@@ -41,6 +47,10 @@ def read_contrasts(
         except (TypeError, ValueError) as error:
             kind = TypeError if isinstance(error, TypeError) else ValueError
             raise kind(f"contrast {name!r}: {error}") from None
+        for factor, weights in spec.items() if isinstance(spec, Mapping) else ():
+            if isinstance(weights, str):
+                trended = model.layout.factors[find_factor(model.layout, factor)]
+                warn_if_alphabetical(f"contrast {name!r}", trended, categoricals)
     return found
 
 

@@ -1,16 +1,19 @@
 """Tell the kinds of source apart, and turn each into the effects table."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 
 from .. import _checks as checks
 from .._wording import shown
-from .fits.least_squares import Fit, fit_effects, read_fit, statsmodels_class
-from .fits.manova import manova_effects
+from .fits.inference import Fit, fit_effects
+from .fits.least_squares import PASS_ROBUST, read_least_squares
+from .fits.manova import manova_effects, mv_test_effects
+from .fits.matrices import statsmodels_class
 from .fits.nested import nested_effects
-from .record import COLUMNS, Effects, stack_responses
+from .frames import as_pandas
+from .record import COLUMNS, NOTED_DF_LOST, Effects, stack_responses
 from .tables.recognize import read_table
 
 
@@ -22,6 +25,7 @@ def effects(
     terms: Mapping[str, Any] | None = None,
     order: list[str] | None = None,
     nobs: int | None = None,
+    robust: bool = False,
 ) -> pd.DataFrame:
     """The effects table: one row for each F test. Every function that takes a source accepts it.
 
@@ -40,6 +44,8 @@ def effects(
         The order in which the terms enter, for Type I.
     nobs : int, optional
         The total size, for a table whose df do not imply it.
+    robust : bool
+        Test with the fit's own robust or clustered covariance, not with sums of squares.
 
     Returns
     -------
@@ -53,8 +59,14 @@ def effects(
     >>> rp.effects(fit)["sum_sq"].round(2).to_dict()
     {'wool': 450.67, 'tension': 2034.26, 'wool:tension': 1002.78}
     """
-    found = read_source(source, typ=typ, contrasts=contrasts, terms=terms, order=order, nobs=nobs)
-    return found.table({name: getattr(found, name) for name in COLUMNS})
+    found = read_source(
+        source, typ=typ, contrasts=contrasts, terms=terms, order=order, nobs=nobs, robust=robust
+    )
+    table = found.table({name: getattr(found, name) for name in COLUMNS})
+    if found.df_lost.any():
+        noted = zip(found.df_num, found.df_denom, found.df_lost, strict=True)
+        table.attrs[NOTED_DF_LOST] = [tuple(map(float, row)) for row in noted]
+    return table
 
 
 def read_source(
@@ -65,46 +77,75 @@ def read_source(
     terms: Any = None,
     order: Any = None,
     nobs: Any = None,
+    robust: Any = False,
 ) -> Effects:
-    kind = statsmodels_class(source)
-    if kind == "AnovaResults":
-        source = source.anova_table
+    robust, kind = checks.flag("robust", robust), statsmodels_class(source)
+    source = source.anova_table if kind == "AnovaResults" else as_pandas(source)
+    options = {"contrasts": contrasts, "terms": terms, "order": order}
     if isinstance(source, pd.DataFrame):
-        checks.refuse("to a table; pass the fit", contrasts=contrasts, terms=terms, order=order)
-        return read_table(source, typ, nobs)[0]
+        checks.refuse("to a table; pass the fit", **options, robust=robust or None)
+        return read_table(source, typ, nobs).effects
     checks.refuse(
         "to a fitted model, which knows its size; see power_details for others", nobs=nobs
     )
-    options = {"typ": typ, "contrasts": contrasts, "terms": terms, "order": order}
+    if kind in ("MANOVA", "MultivariateTestResults"):
+        checks.refuse("to a MANOVA, which has no robust covariance", robust=robust or None)
+    if kind == "MANOVA":
+        return manova_effects(source, checks.ss_type(typ), contrasts, terms, order)
     if kind == "MultivariateTestResults":
-        checks.refuse("to a MANOVA; state the hypotheses in mv_test()", **options)
-        return manova_effects(source)
+        checks.refuse("to mv_test()'s result; pass the MANOVA itself", typ=typ, **options)
+        return mv_test_effects(source)
     if isinstance(source, tuple | list):
-        checks.refuse("to nested fits, which state their own hypotheses", **options)
-        return nested_effects([require_fit(fit, "each item of a tuple") for fit in source])
+        checks.refuse("to nested fits, which state their own hypotheses", typ=typ, **options)
+        return _nested(source, robust)
     typ = checks.ss_type(typ)
     if isinstance(source, Mapping):
-        if not source:
-            raise ValueError("the dict of fits is empty")
-        parts = {}
-        for name, fit in source.items():
-            try:
-                parts[name] = fit_effects(require_fit(fit, "it", terms), typ, contrasts, order)
-            except (TypeError, ValueError) as error:
-                raise type(error)(f"source[{shown(name)}]: {error}") from None
-        return stack_responses(parts)
-    others = ", a tuple or dict of fits, an ANOVA table, or an AnovaRM or MANOVA result"
-    return fit_effects(require_fit(source, "source", terms, others), typ, contrasts, order)
+        return _by_response(source, typ, contrasts, terms, order, robust)
+    others = ", a tuple or dict of fits, an ANOVA table, an AnovaRM result or a MANOVA"
+    fit = require_fit(source, "source", terms=terms, robust=robust, others=others)
+    return fit_effects(fit, typ, contrasts, order)
 
 
-def require_fit(value: Any, role: str, terms: Any = None, others: str = "") -> Fit:
-    kind = statsmodels_class(value)
+def _nested(fits: Sequence[Any], robust: bool) -> Effects:
+    if len(fits) < 2:
+        raise ValueError(f"a tuple must hold two or more nested fits; got {len(fits)}")
+    role = "each item of a tuple"
+    smaller = [require_fit(fit, role, advice=None).matrices for fit in fits[:-1]]
+    return nested_effects(smaller, require_fit(fits[-1], role, robust=robust))
+
+
+def _by_response(
+    fits: Mapping[Any, Any], typ: int, contrasts: Any, terms: Any, order: Any, robust: bool
+) -> Effects:
+    if not fits:
+        raise ValueError("the dict of fits is empty")
+    parts = {}
+    for name, value in fits.items():
+        try:
+            fit = require_fit(value, "it", terms=terms, robust=robust)
+            parts[name] = fit_effects(fit, typ, contrasts, order)
+        except (TypeError, ValueError) as error:
+            raise type(error)(f"source[{shown(name)}]: {error}") from None
+    return stack_responses(parts)
+
+
+def require_fit(
+    value: Any,
+    role: str,
+    *,
+    terms: Any = None,
+    robust: Any = False,
+    others: str = "",
+    advice: str | None = PASS_ROBUST,
+) -> Fit:
+    """`others` lists what else `role` could be. `advice` is for a robust fit without `robust`."""
+    robust, kind = checks.flag("robust", robust), statsmodels_class(value)
     if kind and not isinstance(value, pd.DataFrame) and hasattr(value, "model"):
-        return read_fit(value, terms)
-    if kind and hasattr(value, "fit"):
-        step = ".mv_test()" if kind == "MANOVA" else ".fit()"
+        return read_least_squares(value, terms, robust, advice)
+    if kind and kind != "MANOVA" and hasattr(value, "fit"):
+        step = ".fit().mv_test()" if "Multivariate" in kind else ".fit()"
         raise TypeError(f"this {kind} model has not been fitted; call {step} and pass the result")
     raise TypeError(
-        f"{role} must be a statsmodels OLS, WLS, GLS or Gaussian GLM fit{others}; "
+        f"{role} must be a statsmodels OLS, WLS, GLS, Gaussian GLM or MixedLM fit{others}; "
         f"got {type(value).__name__}"
     )

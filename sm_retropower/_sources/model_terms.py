@@ -11,13 +11,16 @@ import patsy
 
 from .._hypotheses.layout import Coded, Covariate, Factor, Layout, Run, build_layout, width
 
+_BRACKETS = re.compile(r"\([^()]*\)|\{[^{}]*\}|\[[^][]*\]")
+
 
 def spec_layout(spec: Any, names: Sequence[str]) -> Layout:
     """`spec` is a patsy DesignInfo or a formulaic ModelSpec, and `names` the matrix's columns."""
     if list(spec.column_names) != list(names):
         raise ValueError(
-            "the fit's columns are not those of its formula (drop_cols=, or renamed columns); "
-            "refit with a formula that lists just the terms you want, or from arrays with terms="
+            "the fit's columns are not those of its formula (drop_cols=, renamed columns, or a "
+            "pickled fit whose data or formula engine has changed); refit with a formula that "
+            "lists just the terms you want, or from arrays with terms="
         )
     if isinstance(spec, patsy.DesignInfo):
         return build_layout([(term.name(), _patsy_runs(spec, term)) for term in spec.terms])
@@ -42,12 +45,10 @@ def column_name(code: str, through: tuple[str, ...] = ("C",)) -> str | None:
 
 def is_random_term(label: str) -> bool:
     """Whether a term is lme4's `(1 | s)` or `(x || s)`, which Python reads as a bitwise or."""
-    outside_brackets = re.sub(r"`[^`]*`|'[^']*'|\"[^\"]*\"", "", label)
-    while (
-        shorter := re.sub(r"\([^()]*\)|\{[^{}]*\}|\[[^][]*\]", "", outside_brackets)
-    ) != outside_brackets:
-        outside_brackets = shorter
-    return "|" in outside_brackets
+    text = re.sub(r"`[^`]*`|'[^']*'|\"[^\"]*\"", "", label)
+    while _BRACKETS.search(text):
+        text = _BRACKETS.sub("", text)
+    return "|" in text
 
 
 def _factor(label: str, levels: Sequence[Any]) -> Factor:

@@ -13,6 +13,19 @@ from .._core.arrays import Array, flatten
 from .._core.distributions import f_pvalue
 
 COLUMNS = ["sum_sq", "df_num", "df_denom", "mse", "nobs", "df_step", "F", "pvalue"]
+# Keys in DataFrame.attrs, for what our own tables' columns cannot show when they are passed back.
+# anova_power notes (error df, error SS, nobs), since contrast rows would count towards the size.
+NOTED_NOBS = "sm_retropower.nobs"
+# effects notes (df_num, df_denom, df_lost) for a MANOVA.
+NOTED_DF_LOST = "sm_retropower.df_lost"
+REPEATED = (
+    "Repeated-measures F tests, which assume sphericity unless their df are corrected. Sizes count "
+    "subjects."
+)
+FIXED_EFFECTS = (
+    "Assumes fixed effects and normal errors, with the variances and independence that the model "
+    "states."
+)
 
 
 @dataclass(frozen=True)
@@ -23,11 +36,13 @@ class Effects:
     df_num: Array
     df_denom: Array
     mse: Array
-    nobs: Array
+    nobs: Array  # NaN, as is df_step, where the study has no one size
     df_step: Array
     F: Array
     pvalue: Array
+    df_lost: Array  # the df of a MANOVA's error matrix that its F does not have; otherwise 0
     origin: str  # one sentence on where the tests come from, for the summary
+    assumptions: str
 
     @property
     def testable_df(self) -> Array:
@@ -69,27 +84,35 @@ def make_effects(
     nobs: ArrayLike,
     df_step: ArrayLike = 1.0,
     f: ArrayLike = np.nan,
+    df_lost: ArrayLike = 0.0,
     origin: str,
+    assumptions: str = FIXED_EFFECTS,
     responses: list[Any] | None = None,
 ) -> Effects:
-    """Fill in F and p. `f` is used where there is no sum of squares."""
+    """Fill in F and p. Where `f` is NaN, it comes from the sums of squares."""
     if not len(terms):
         raise ValueError("there is no term to test; add a term to the model, or pass contrasts=")
-    _, (sum_sq, u, v, mse, nobs, step, f, _) = flatten(
-        sum_sq, df_num, df_denom, mse, nobs, df_step, f, np.empty(len(terms))
+    _, (sum_sq, u, v, mse, nobs, step, f, lost, _) = flatten(
+        sum_sq, df_num, df_denom, mse, nobs, df_step, f, df_lost, np.empty(len(terms))
     )
     testable = np.where(u > 0, u, np.nan)
-    from_ss = sum_sq / testable / mse
-    f = np.where(np.isnan(from_ss) & (u > 0), f, from_ss)
+    f = np.where(np.isnan(f + testable), sum_sq / testable / mse, f)
     pvalue = f_pvalue(f, testable, v)
-    return Effects(list(terms), responses, sum_sq, u, v, mse, nobs, step, f, pvalue, origin)
+    return Effects(
+        list(terms), responses, sum_sq, u, v, mse, nobs, step, f, pvalue, lost, origin, assumptions
+    )
 
 
 def stack_responses(parts: Mapping[Any, Effects]) -> Effects:
     """Several responses' tables, one below the other."""
+    numbers = {
+        name: np.concatenate([getattr(part, name) for part in parts.values()])
+        for name in [*COLUMNS, "df_lost"]
+    }
     return Effects(
         terms=[term for part in parts.values() for term in part.terms],
         responses=[name for name, part in parts.items() for _ in part.terms],
         origin=" ".join(dict.fromkeys(part.origin for part in parts.values())),
-        **{c: np.concatenate([getattr(part, c) for part in parts.values()]) for c in COLUMNS},
+        assumptions=" ".join(dict.fromkeys(part.assumptions for part in parts.values())),
+        **numbers,
     )

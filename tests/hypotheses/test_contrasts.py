@@ -29,6 +29,7 @@ def cell_contrast_ss(data, by, weights):
     ],
 )
 def test_the_forms_of_one_contrast(d, fit_of, spec):
+    d = d.astype({"B": "category"})
     found = row(fit_of("y ~ A * C(B, Helmert)", d), spec)
     assert found["sum_sq"] == pytest.approx(cell_contrast_ss(d, ["A", "B"], [-1, 0, 1] * 2))
     assert found["df_num"] == 1

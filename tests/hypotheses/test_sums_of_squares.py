@@ -119,7 +119,7 @@ def test_the_error_term_with_six_weights_of_zero(d, fit_of):
 
 def test_a_robust_covariance(d, fit_of):
     fit = fit_of("y ~ A * B", d, fit_options={"cov_type": "HC3"})
-    with pytest.warns(rp.PowerWarning, match="HC3.*ftest_power"):
+    with pytest.warns(rp.PowerWarning, match="HC3.*robust=True"):
         check(rp.effects(fit, typ=2).loc[["A"]], (124.9619, 1))
 
 

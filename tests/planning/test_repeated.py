@@ -18,7 +18,7 @@ def decaying(size, rho=0.7):
 
 
 def mixed(groups=3, seed=0, **options):
-    means = cells(g=["a", "b", "c"][:groups], t=["t1", "t2", "t3", "t4"])
+    means = cells(g=["a", "b", "c"][:groups], t=["t1", "t2", "t3", "t4"]).astype({"t": "category"})
     means["m"] = np.random.default_rng(seed).normal(0, 0.35, len(means))
     means["n"] = np.repeat([1, 2, 1][:groups], 4)
     return rp.Design("m ~ g * t", means, **{"weights": "n", "within": "t", "corr": 0.5, **options})

@@ -1,30 +1,64 @@
 """Estimates and standard errors of a fit's coefficients and 1-df contrasts."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._core.arrays import Array
-from .least_squares import Fit
+from ..._hypotheses.span import Hypothesis
+from ..._warnings import warn
+from ..._wording import listed
+from ..record import Effects
+from ..trend_order import warn_if_alphabetical
+from .inference import Fit, Test, effects_of
 
 
-def read_estimates(fit: Fit, contrasts: Any) -> tuple[list[str], Array, Array]:
-    """Names, estimates and standard errors. A coefficient that is not estimable is NaN."""
-    model = fit.model
-    functions = np.eye(len(fit.names))
-    estimators = np.where(model.estimable(functions), model.estimators(functions), np.nan)
-    names = list(fit.names)
-    estimates = list(model.y[:, 0] @ estimators)
-    lengths = list(np.linalg.norm(estimators, axis=0))
-    for name, (hypothesis, length) in fit.contrasts(contrasts).items():
+class Estimates(NamedTuple):
+    effects: Effects  # the t tests, as F tests
+    estimate: Array
+    std_err: Array
+
+    def warn_if_missing(self) -> None:
+        if missing := [self.effects.terms[i] for i in np.flatnonzero(np.isnan(self.std_err))]:
+            warn(
+                f"the coefficients {listed(missing)} are not estimable (aliased columns, empty "
+                "cells or a singular covariance), so their rows are NaN"
+            )
+
+
+def read_estimates(fit: Fit, contrasts: Any) -> Estimates:
+    """A coefficient that is not estimable is NaN."""
+    hypotheses = _coefficients(fit)
+    for name, hypothesis in fit.matrices.contrasts(contrasts).items():
         if hypothesis.df != 1:
             raise ValueError(
                 f"contrast {name!r} has {hypothesis.df} df, so it has no single estimate; "
                 "split it, or pass it to anova_power or sensitivity"
             )
-        if name in names:
+        if name in hypotheses:
             raise ValueError(f"the contrast {name!r} has a coefficient's name; give it its own")
-        names.append(name)
-        estimates.append(model.departure(hypothesis)[0, 0] * length)
-        lengths.append(length)
-    return names, np.array(estimates), np.array(lengths) * np.sqrt(fit.mse)
+        hypotheses[name] = hypothesis
+    tests: list[Test] = [fit.inference.test(hypothesis) for hypothesis in hypotheses.values()]
+    scale = np.array([hypothesis.scale for hypothesis in hypotheses.values()])
+    return Estimates(
+        effects_of(fit, list(hypotheses), tests, [h.df for h in hypotheses.values()], origin=""),
+        estimate=scale * [test.departure for test in tests],
+        std_err=scale * [test.std_err for test in tests],
+    )
+
+
+def _coefficients(fit: Fit) -> dict[str, Hypothesis]:
+    model, names = fit.model, fit.matrices.names
+    for factor in model.layout.factors:
+        if f"{factor.label}.Linear" in names or f"{factor.label}[.L]" in names:
+            warn_if_alphabetical("the polynomial coding", factor, fit.matrices.categoricals())
+    functions = np.eye(len(names))
+    estimable, estimators = model.estimable(functions), model.estimators(functions)
+    hypotheses = {}
+    for j, name in enumerate(names):
+        if estimable[j]:
+            length = np.linalg.norm(estimators[:, j])
+            hypotheses[name] = Hypothesis(estimators[:, [j]] / length, rows=np.array([[length]]))
+        else:
+            hypotheses[name] = Hypothesis(estimators[:, :0])
+    return hypotheses

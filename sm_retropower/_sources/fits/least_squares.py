@@ -1,129 +1,96 @@
-"""A statsmodels fit, checked and reduced to a LinearModel.
-
-Everything comes from the matrices that the model holds. The data frame that it points to is the
-caller's own, and may have been edited since, so it is never read.
-"""
+"""An OLS, WLS, GLS or Gaussian GLM fit, checked, with its classical tests."""
 
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ..._core.arrays import Array
-from ..._hypotheses.compress import compress
-from ..._hypotheses.contrasts import Contrast
-from ..._hypotheses.layout import Layout
-from ..._hypotheses.model import LinearModel, noise_scale
-from ..._hypotheses.span import TOLERANCE
-from ..._hypotheses.sums_of_squares import term_hypotheses, warn_about_terms
+from ..._hypotheses.model import LinearModel
+from ..._hypotheses.span import TOLERANCE, Hypothesis
 from ..._warnings import warn
-from ..._wording import joined
-from ..contrast_specs import read_contrasts
-from ..model_terms import spec_layout
-from ..record import Effects, make_effects
-from .column_groups import UNGROUPED, array_layout
+from ..record import FIXED_EFFECTS
+from .inference import Fit, Test
+from .matrices import FitData, read_matrices, statsmodels_class
+from .robust import robust_inference
+from .solution import check_solution
 
-_SUPPORTED = "OLS, WLS, GLS and Gaussian identity-link GLM fits"
-
-
-def statsmodels_class(value: Any) -> str | None:
-    """The name of the nearest statsmodels class. (GEE, for one, is a subclass of GLM.)"""
-    own = (kind for kind in type(value).__mro__ if kind.__module__.startswith("statsmodels."))
-    return next((kind.__name__ for kind in own), None)
+_SUPPORTED = "OLS, WLS, GLS, Gaussian identity-link GLM and MixedLM fits"
+_CLASSICAL_COVARIANCES = ("nonrobust", "fixed scale", "fixed_scale")
+PASS_ROBUST = "For tests from that covariance, pass robust=True"
 
 
 @dataclass(frozen=True)
-class FitData:
-    """A fit's rows. `x` and `y` are whitened once multiplied by any `root_weights`."""
+class Classical:
+    """Sums of squares over one error mean square."""
 
-    kind: str
-    x: Array
-    y: Array
-    root_weights: Array | None
-    counts: Array | None  # how many observations each row stands for, if not 1 each
-    equal_variances: bool
-
-    @property
-    def nobs(self) -> float:
-        return float(len(self.y) if self.counts is None else self.counts.sum())
-
-
-@dataclass(frozen=True)
-class Fit:
-    results: Any
-    data: FitData
     model: LinearModel
-    names: list[str]
-    df_denom: float
+    nobs: float
     mse: float
-    has_formula: bool
+    df_denom: float
+    method: str
+    assumptions: str
 
-    def column(self, name: str) -> Array | None:
-        exog: Array = self.results.model.exog
-        return exog[:, self.names.index(name)] if name in self.names else None
-
-    def column_means(self) -> Array:
-        exog, counts = self.results.model.exog, self.data.counts
-        return np.asarray(exog.mean(axis=0) if counts is None else counts @ exog / counts.sum())
-
-    def contrasts(self, contrasts: Any) -> dict[str, Contrast]:
-        if contrasts is None:
-            return {}
-        return read_contrasts(self.model, contrasts, self.names, self.column_means())
+    def test(self, hypothesis: Hypothesis) -> Test:
+        departure = self.model.departure(hypothesis)[:, 0]
+        sum_sq = float(departure @ departure)
+        if not hypothesis.df:
+            return Test(np.nan, self.df_denom, 1.0, sum_sq)
+        f = sum_sq / hypothesis.df / self.mse
+        return Test(f, self.df_denom, 1.0, sum_sq, departure[0], self.mse**0.5)
 
 
-def read_fit(results: Any, terms: Any = None) -> Fit:
+def has_robust_covariance(results: Any) -> bool:
+    return getattr(results, "cov_type", "nonrobust") not in _CLASSICAL_COVARIANCES
+
+
+def read_least_squares(results: Any, terms: Any, robust: bool, advice: str | None) -> Fit:
+    """`advice` ends the warning about a robust covariance that is not used; None gives none."""
     data = _fit_data(results)
-    source = results.model.data
-    spec = getattr(source, "model_spec", None) or getattr(source, "design_info", None)
-    names = list(results.model.exog_names)[: data.x.shape[1]]
-    if spec is not None and terms is not None:
+    matrices = read_matrices(results.model, data, terms)
+    model, method = matrices.model, f"sums of squares of the {data.kind} fit"
+    mse = _given_variance(results, data)
+    if mse is None:
+        df_denom = data.nobs - model.span.rank
+        _check_error_term(results, data, model, df_denom)
+        mse = float(model.residual_ss[0]) / df_denom
+    else:
+        df_denom, method = np.inf, f"{method}, whose error variance was given as {mse:g}"
+    check_solution(results, data, model)
+    if robust and not has_robust_covariance(results):
         raise ValueError(
-            "terms= groups the columns of a fit made from arrays; this fit has a formula. "
-            "Use contrasts= for a joint test"
+            "robust=True uses the fit's own covariance, and this fit has the classical one; "
+            "refit with cov_type=, as in .fit(cov_type='HC3')"
         )
-    layout: Layout = (
-        array_layout(names, results.model.exog, terms) if spec is None else spec_layout(spec, names)
-    )
-    with np.errstate(invalid="ignore"):
-        triangle = compress([data.x, data.y[:, None]], layout.intercept, data.root_weights)
-    if not np.isfinite(triangle).all():
-        where = "predictors have" if np.isfinite(data.y).all() else "response has"
-        raise ValueError(f"the fit's {where} NaN or inf, as from log(0); drop those rows and refit")
-    model = LinearModel(
-        layout, triangle[:, :-1], triangle[:, -1:], centred=layout.intercept is not None
-    )
-    df_denom = data.nobs - model.span.rank
-    _check_error_term(results, data, model, df_denom)
-    _check_coefficients(results, data, model)
-    if getattr(results, "cov_type", "nonrobust") != "nonrobust":
-        warn(
-            f"the fit has cov_type={results.cov_type!r}, but sums of squares give the classical F "
-            "tests, which are used here. For a robust F, pass fit.f_test's to ftest_power"
+    if robust:
+        return Fit(results, matrices, robust_inference(results, matrices, mse))
+    assumptions = FIXED_EFFECTS
+    if has_robust_covariance(results):
+        assumptions = (
+            f"The fit's {results.cov_type} covariance was not used: these are the classical tests, "
+            "which assume independent normal errors of equal variance (after any weights)."
         )
-    mse = float(model.residual_ss[0]) / df_denom
-    return Fit(results, data, model, list(map(str, names)), df_denom, mse, spec is not None)
+        if advice:
+            warn(
+                f"the fit has cov_type={results.cov_type!r}, but sums of squares give the "
+                f"classical F tests, which are used here. {advice}"
+            )
+    return Fit(results, matrices, Classical(model, data.nobs, mse, df_denom, method, assumptions))
 
 
-def fit_effects(fit: Fit, typ: int, contrasts: Any = None, order: Any = None) -> Effects:
-    if order is not None and any(term.name == UNGROUPED for term in fit.model.layout.terms):
-        raise ValueError("order= needs every column to be in a term; add the others to terms=")
-    hypotheses = term_hypotheses(fit.model, typ, order)
-    hypotheses.pop(UNGROUPED, None)
-    warn_about_terms(fit.model, typ, hypotheses, fit.column, outside=False)
-    hypotheses |= {name: found.hypothesis for name, found in fit.contrasts(contrasts).items()}
-    origin = f"Type {'I' * typ} sums of squares of the {fit.data.kind} fit."
-    for name, terms in fit.model.layout.tested_at_zero().items() if typ == 3 else ():
-        origin += f" The test of {joined(terms)} is at {name} = 0."
-    return make_effects(
-        list(hypotheses),
-        sum_sq=[fit.model.sum_sq(hypothesis)[0] for hypothesis in hypotheses.values()],
-        df_num=[hypothesis.df for hypothesis in hypotheses.values()],
-        df_denom=fit.df_denom,
-        mse=fit.mse,
-        nobs=fit.data.nobs,
-        origin=origin,
+def _given_variance(results: Any, data: FitData) -> float | None:
+    """σ², if the user gave it: as a GLM's `scale`, or with `cov_type="fixed scale"`."""
+    if getattr(results, "cov_type", "").startswith("fixed"):
+        return float(results.cov_kwds["scale"])
+    if data.kind != "GLM":
+        return None
+    # The model remembers the `scale` of its latest fit only, so go by this result's own value.
+    latest = results.model.scaletype
+    if isinstance(latest, float) and latest == results.scale:
+        return latest
+    estimated = np.isclose(
+        results.scale * results.df_resid, results.deviance, rtol=1e-3, atol=1e-20
     )
+    return None if estimated or not np.isfinite(results.scale) else float(results.scale)
 
 
 def _fit_data(results: Any) -> FitData:
@@ -146,12 +113,14 @@ def _fit_data(results: Any) -> FitData:
     if kind == "WLS":
         weights = np.broadcast_to(model.weights, len(y))
         return FitData(kind, x, y, None, weights > 0, bool((weights[weights > 0] == 1).all()))
-    return FitData(kind, x, y, None, None, kind == "OLS" or model.sigma is None)
+    return FitData(kind, x, y, equal_variances=kind == "OLS" or model.sigma is None)
 
 
 def _supported_kind(results: Any) -> str:
     model = results.model
     kind = statsmodels_class(model) or type(model).__name__
+    if "Multivariate" in kind:
+        raise TypeError(f"a {kind} fit has several responses; pass its .mv_test()")
     if kind not in ("OLS", "WLS", "GLS", "GLM"):
         raise TypeError(f"a {kind} fit has no exact F tests; the supported ones are {_SUPPORTED}")
     if kind == "GLM":
@@ -179,35 +148,4 @@ def _check_error_term(results: Any, data: FitData, model: LinearModel, df_denom:
         raise ValueError(
             "the model is a perfect fit: the error variance is 0, so no F test exists. "
             "If the responses are hypothesized means, use Design"
-        )
-
-
-def _check_coefficients(results: Any, data: FitData, model: LinearModel) -> None:
-    """Notice when statsmodels' answer is not the least-squares answer for these matrices."""
-    rank, rows = model.span.rank, getattr(results.model, "wnobs", len(data.y))
-    fit_rank, constrained = rows - results.df_resid, hasattr(results, "constraints")
-    if fit_rank < rank and not constrained:
-        warn(
-            f"the fit lost a rank: statsmodels found {fit_rank:g}, but the model has {rank}. "
-            "A covariate far from zero or in extreme units does that; centre and rescale it. "
-            "The numbers here are for the full model, and differ from the fit's own. (If a column "
-            "instead repeats others up to rounding, as in float32, drop it.)"
-        )
-        return
-    own, least = (results.deviance if data.kind == "GLM" else results.ssr), model.residual_ss[0]
-    allowed = 1e-4 * np.sqrt(least) + 1e-9 * noise_scale(model.y, False)[0]
-    if not abs(np.sqrt(own) - np.sqrt(least)) <= allowed or constrained:
-        if constrained or np.linalg.cond(model.x) < 1e9:
-            raise ValueError(
-                "the fit's coefficients are not the least-squares solution for its data: it is "
-                "constrained or did not converge, or its arrays were changed afterwards. Refit it"
-            )
-        warn(
-            "statsmodels' coefficients for this ill-conditioned model are inaccurate. The numbers "
-            "here come from the data, and differ from the fit's own"
-        )
-    elif fit_rank > rank:
-        warn(
-            f"the fit's df_resid allows for {fit_rank:g} parameters, but its matrix has rank "
-            f"{rank}, which is used here. For absorbed effects, edit the table of effects(fit)"
         )

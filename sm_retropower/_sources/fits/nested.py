@@ -7,45 +7,50 @@ import numpy as np
 
 from ..._core.arrays import Array
 from ..._hypotheses.compress import compress
-from ..._hypotheses.model import LinearModel, noise_scale
-from ..._hypotheses.span import Hypothesis, Span
+from ..._hypotheses.model import noise_scale
+from ..._hypotheses.span import Hypothesis, Span, orthonormal
 from ..._hypotheses.sums_of_squares import warn_if_untestable
-from ..record import Effects, make_effects
-from .least_squares import Fit
+from ..record import Effects
+from .inference import Fit, tested_effects
+from .matrices import FitData, Matrices
 
 
-def nested_effects(fits: Sequence[Fit]) -> Effects:
-    if len(fits) < 2:
-        raise ValueError(f"a tuple must hold two or more nested fits; got {len(fits)}")
-    names, sum_sq, df = [], [], []
-    for step, (small, large) in enumerate(itertools.pairwise(fits), 1):
-        pair = f"fits {step} and {step + 1}"
-        _check_same_rows(small, large, pair)
-        known = {term.name for term in small.model.layout.terms}
-        added = [str(term.name) for term in large.model.layout.terms if term.name not in known]
-        label = " + ".join(added) if large.has_formula else ""
-        names.append(label if label and label not in names else f"fit {step + 1} vs fit {step}")
-        gain, gain_df = _step(small, large, pair)
-        sum_sq.append(gain)
-        df.append(gain_df)
-    warn_if_untestable([name for name, count in zip(names, df, strict=True) if not count])
-    return make_effects(
-        names,
-        sum_sq=sum_sq,
-        df_num=df,
-        df_denom=fits[-1].df_denom,
-        mse=fits[-1].mse,
-        nobs=fits[-1].data.nobs,
-        origin="Comparisons of nested fits, against the error of the largest.",
-    )
+def nested_effects(smaller: Sequence[Matrices], largest: Fit) -> Effects:
+    steps = list(itertools.pairwise([*smaller, largest.matrices]))
+    for number, (small, large) in enumerate(steps, 1):
+        _check_same_rows(small, large, f"fits {number} and {number + 1}")
+    in_largest, *spans = _joint_spans([largest.matrices, *smaller])
+    spans.append(in_largest)
+    hypotheses: dict[str, Hypothesis] = {}
+    for number, (small, large) in enumerate(steps, 1):
+        inner, outer = spans[number - 1], spans[number]
+        if not _within(inner, outer):
+            cause = "each has a term that the other lacks"
+            cause = "put the smaller fit first" if _within(outer, inner) else cause
+            raise ValueError(f"fits {number} and {number + 1} are not nested: {cause}")
+        name = _added_terms(small, large)
+        if not name or name in hypotheses:
+            name = f"fit {number + 1} vs fit {number}"
+        functions = outer.beyond(inner.basis).T @ in_largest.columns
+        basis = largest.model.span.estimators(functions)
+        hypotheses[name] = Hypothesis(orthonormal(basis) if basis.size else basis)
+    warn_if_untestable([name for name, hypothesis in hypotheses.items() if not hypothesis.df])
+    origin = f"Comparisons of nested fits. The largest gives the error: {largest.inference.method}."
+    return tested_effects(largest, hypotheses, origin)
 
 
-def _whitened(fit: Fit, columns: Array) -> Array:
-    return columns if fit.data.root_weights is None else columns * fit.data.root_weights[:, None]
+def _added_terms(small: Matrices, large: Matrices) -> str:
+    known = {term.name for term in small.model.layout.terms}
+    added = [str(term.name) for term in large.model.layout.terms if term.name not in known]
+    return " + ".join(added) if large.spec is not None else ""
 
 
-def _check_same_rows(small: Fit, large: Fit, pair: str) -> None:
-    first, second = small.results.model, large.results.model
+def _whitened(data: FitData, columns: Array) -> Array:
+    return columns if data.root_weights is None else columns * data.root_weights[:, None]
+
+
+def _check_same_rows(small: Matrices, large: Matrices, pair: str) -> None:
+    first, second = small.source, large.source
     labels = [model.data.row_labels for model in (first, second)]
     if len(first.endog) != len(second.endog) or (
         all(found is not None for found in labels) and not labels[0].equals(labels[1])
@@ -56,27 +61,29 @@ def _check_same_rows(small: Fit, large: Fit, pair: str) -> None:
         )
     if not np.array_equal(first.endog, second.endog):
         raise ValueError(f"{pair} have different responses, or use different rows")
-    responses = [_whitened(fit, fit.data.y[:, None]) for fit in (small, large)]
+    responses = [_whitened(fit.data, fit.data.y[:, None]) for fit in (small, large)]
     if not np.allclose(responses[0], responses[1], rtol=1e-12, atol=0):
         raise ValueError(f"{pair} have different weights or offsets; use the same for both")
+    if _random_part(small) != _random_part(large):
+        raise ValueError(
+            f"{pair} have different random effects, and only fixed effects are tested; "
+            "use the same random effects for both"
+        )
 
 
-def _step(small: Fit, large: Fit, pair: str) -> tuple[float, int]:
-    """The sum of squares and the df that `large` adds."""
-    layout, size = large.model.layout, large.model.x.shape[1]
-    parts = [large.data.x, small.data.x, large.data.y[:, None]]
-    parts = [_whitened(fit, part) for fit, part in zip((large, small, large), parts, strict=True)]
-    joint = compress(parts, layout.intercept, None)
-    model = LinearModel(
-        layout, joint[:, :size], joint[:, -1:], centred=layout.intercept is not None
-    )
-    inner = Span(joint[:, size:-1] / small.model.column_scale)
-    if not _within(inner, model.span):
-        reversed_ = _within(model.span, inner)
-        cause = "put the smaller fit first" if reversed_ else "each has a term that the other lacks"
-        raise ValueError(f"{pair} are not nested: {cause}")
-    hypothesis = Hypothesis(model.span.beyond(inner.basis))
-    return float(model.sum_sq(hypothesis)[0]), hypothesis.df
+def _random_part(fit: Matrices) -> tuple[int, int, list[str]] | None:
+    source = fit.source
+    if fit.data.kind != "MixedLM":
+        return None
+    return source.n_groups, source.k_re, list(source.exog_vc.names)
+
+
+def _joint_spans(fits: Sequence[Matrices]) -> list[Span]:
+    """Each fit's columns, all compressed together so that they can be compared."""
+    parts = [_whitened(fit.data, fit.data.x) for fit in fits]
+    joint = compress(parts, fits[0].model.layout.intercept, None)
+    blocks = np.split(joint, np.cumsum([part.shape[1] for part in parts])[:-1], axis=1)
+    return [Span(block / fit.model.column_scale) for block, fit in zip(blocks, fits, strict=True)]
 
 
 def _within(inner: Span, outer: Span) -> bool:

@@ -19,6 +19,7 @@ from ..._wording import listed
 from ..contrast_specs import read_contrasts
 from ..model_terms import column_name, spec_layout
 from .formula import Formula, check_columns, quoted
+from .margins import warn_about_margins
 from .typed_means import Cells
 
 _MISFIT = 0.01
@@ -42,6 +43,7 @@ class Exemplary:
 
 def read_exemplary(formula: Formula, cells: Cells, counts: Array | None) -> Exemplary:
     """Build the model, and warn if it cannot follow the means."""
+    warn_about_margins(cells)
     # Numerals stored as text and named bare in the formula may be labels, or a regressor.
     unclear = [
         name
@@ -76,7 +78,7 @@ def _build(formula: Formula, cells: Cells, counts: Array | None) -> Exemplary:
     matrix = _matrix(formula, cells, counts)
     info, root = matrix.design_info, np.sqrt(cells.weights)[:, None]
     layout = spec_layout(info, info.column_names)
-    model = LinearModel(layout, np.asarray(matrix) * root, cells.means * root)
+    model = LinearModel(layout, np.asarray(matrix) * root, cells.means * root, ones=root[:, 0])
     return Exemplary(formula, cells, counts, model, list(info.column_names))
 
 
@@ -121,8 +123,12 @@ def planned_hypotheses(source: Exemplary, typ: int, contrasts: Any) -> dict[str,
     warn_about_terms(model, typ, hypotheses, columns.get, outside=True)
     if contrasts is not None:
         column_means = np.sqrt(weights) @ model.x / weights.sum()
-        found = read_contrasts(model, contrasts, source.names, column_means)
-        hypotheses |= {name: contrast.hypothesis for name, contrast in found.items()}
+        categoricals = {
+            str(name): name in source.cells.ordered
+            for name, column in source.cells.labels.items()
+            if column.dtype == "category"
+        }
+        hypotheses |= read_contrasts(model, contrasts, source.names, column_means, categoricals)
     if not hypotheses:
         raise ValueError("there is no term to test; add a term to the formula, or pass contrasts=")
     return hypotheses

@@ -13,7 +13,7 @@ import patsy
 import patsy.builtins
 
 from ..._wording import listed, shown
-from ..model_terms import column_name
+from ..model_terms import column_name, is_random_term
 
 MOST_COLUMNS = 5_000
 _BUILTINS = {name: getattr(patsy.builtins, name) for name in patsy.builtins.__all__}
@@ -92,6 +92,7 @@ def parse_formula(text: str, columns: Collection[str], scope: Mapping[str, Any])
     # patsy would take for ever to expand a long chain of *, so count its terms first.
     outer = re.sub(r"\([^()]*\)|\*\*", "", text)
     check_columns(2 ** max(piece.count("*") + 1 for piece in re.split(r"[-+~]", outer)))
+    _refuse_random_terms(text)
     try:
         description = patsy.ModelDesc.from_formula(text)
     except patsy.PatsyError as error:
@@ -121,6 +122,17 @@ def parse_formula(text: str, columns: Collection[str], scope: Mapping[str, Any])
     if not terms:
         raise ValueError(f"formula {text!r} has nothing on its right side")
     return Formula(scenarios, terms, outside)
+
+
+def _refuse_random_terms(text: str) -> None:
+    """patsy would read lme4's `(1 | s)` as a regressor made by a bitwise or."""
+    ungrouped = re.sub(r"(?<![\w.])\(([^()]*(?:\([^()]*\)[^()]*)*)\)", r" \1 ", text)
+    if is_random_term(ungrouped):
+        raise ValueError(
+            f"the formula {text!r} has a random effect, and takes fixed effects only. State it as "
+            "random=RandomEffects(groups, variances), with a row of means for each cell of a "
+            "group; for a bitwise or, write I(a | b)"
+        )
 
 
 def _part(

@@ -40,9 +40,14 @@ def order_doubts(source: Exemplary, contrasts: Any) -> tuple[list[str], list[str
             or "levels" in factor.label
         ):
             continue
-        spaced = isinstance(given, str) and column.dtype.kind in "if"
         typed = _typed_order(column, factor)
-        if spaced or not typed or len(typed) < len(factor.levels) or not by_position(given):
+        # A polynomial is spaced by numeric levels, and has a warning of its own for text ones.
+        if (
+            isinstance(given, str)
+            or not typed
+            or len(typed) < len(factor.levels)
+            or not by_position(given)
+        ):
             continue
         weights = level_weights(given, factor, np.ones(len(typed), dtype=bool))
         if not np.allclose(weights, weights[:, typed]):

@@ -15,10 +15,11 @@ from ..._hypotheses.span import Span
 from ..._hypotheses.weights import level_position
 from ..._warnings import warn
 from ..._wording import listed, shown
-from ..fits.least_squares import Fit
+from ..fits.inference import Fit
 from ..model_terms import column_name
+from ..typed_text import tidy
 from .formula import Formula, Part, quoted
-from .typed_means import as_frame, tidy
+from .typed_means import as_frame
 
 _MOST_CELLS = 100_000
 _WEIGHT = "(cell size)"
@@ -35,6 +36,7 @@ def read_pilot(fit: Fit, means: Any, weights: Any, contrasts: Any) -> Pilot:
     layout, model = fit.model.layout, fit.model
     _check_portable(fit)
     _check_contrasts(fit, contrasts)
+    fit.matrices.check_levels()
     if not isinstance(weights, str):
         raise TypeError(
             f"weights must be 'equal', 'observed' or a column of means, not {shown(weights)}"
@@ -74,7 +76,7 @@ def read_pilot(fit: Fit, means: Any, weights: Any, contrasts: Any) -> Pilot:
 
 def _warn_if_unbalanced(fit: Fit, factors: Span) -> None:
     """A design takes covariates to be balanced over its cells, as randomization makes them."""
-    model, nobs = fit.model, fit.data.nobs
+    model, nobs = fit.model, fit.matrices.data.nobs
     columns = np.flatnonzero(model.layout.columns.slope)
     x, constant = model.x[:, columns], Span(model.recoded_span.columns[:, :1]).basis
     total, left = (((x - q @ (q.T @ x)) ** 2).sum(axis=0) for q in (constant, factors.basis))
@@ -82,8 +84,9 @@ def _warn_if_unbalanced(fit: Fit, factors: Span) -> None:
     f = np.maximum(total - left, 0) / u / np.maximum(left / v, 1e-300)
     related = (f_pvalue(f, u, v) < 0.001) & (left < 0.8 * total) & np.isin(columns, model.span.kept)
     if related.any():
+        names = [fit.matrices.names[j] for j in columns[related]]
         warn(
-            f"the pilot's {listed(fit.names[j] for j in columns[related])} differs between its "
+            f"the pilot's {listed(names)} differs between its "
             "cells, but a Design takes covariates to be balanced, which gives more power. Unless "
             "the main study is randomized, use power_details(fit, nobs=...)"
         )
@@ -97,10 +100,10 @@ def _check_portable(fit: Fit) -> None:
     layout = fit.model.layout
     mixed = [term.name for term in layout.terms if term.factors and term.covariates]
     for applies, cause in (
-        (not fit.has_formula, "it was fitted from arrays, so its factors are unknown"),
+        (fit.matrices.spec is None, "it was fitted from arrays, so its factors are unknown"),
         (not layout.factors, "it has no factors, so it has no cells"),
         (bool(mixed), f"in {listed(mixed)} the effect of a factor depends on a covariate"),
-        (not fit.data.equal_variances, "its weights or covariance leave it without one σ"),
+        (not fit.matrices.data.equal_variances, "its weights or covariance leave it without one σ"),
     ):
         if applies:
             _refuse(cause)
@@ -126,8 +129,9 @@ def _check_contrasts(fit: Fit, contrasts: Any) -> None:
                 )
 
 
-def _level_column(factor: Factor, codes: Any) -> "pd.Categorical":
-    return pd.Categorical.from_codes(codes, pd.Index(factor.levels, tupleize_cols=False))
+def _level_column(fit: Fit, factor: Factor, codes: Any) -> "pd.Categorical":
+    ordered = fit.matrices.categoricals().get(factor.name, False)
+    return pd.Categorical.from_codes(codes, pd.Index(factor.levels, tupleize_cols=False), ordered)
 
 
 def _observed_cells(fit: Fit) -> tuple[Array, Array]:
@@ -140,7 +144,7 @@ def _observed_cells(fit: Fit) -> tuple[Array, Array]:
         level_of_cell = np.indices(shape)[1 + f].ravel()
         levels.append(fit.results.model.exog @ (recoding.from_model @ (indicators @ level_of_cell)))
     cells, rows = np.unique(np.rint(levels).astype(int).T, axis=0, return_inverse=True)
-    sizes = np.bincount(rows.ravel(), fit.data.counts)
+    sizes = np.bincount(rows.ravel(), fit.matrices.data.counts)
     return cells[sizes > 0], sizes[sizes > 0]
 
 
@@ -159,13 +163,13 @@ def _fitted_means(fit: Fit, response: str, observed: bool) -> pd.DataFrame:
         sizes = np.ones(len(cells))
     slopes = np.ones(len(layout.columns.slope))
     # Covariates do not interact with factors here, so each of their columns has one mean.
-    slopes[layout.columns.slope > 0] = fit.column_means()[layout.columns.slope > 0]
+    slopes[layout.columns.slope > 0] = fit.matrices.column_means()[layout.columns.slope > 0]
     functions = layout.columns.at(dict(enumerate(cells.T))) * slopes
     known = model.estimable(functions)
     if not known.any():
         _refuse("a covariate is aliased with its factors, so it has no adjusted means")
     frame = pd.DataFrame(
-        {f.name: _level_column(f, cells[known, i]) for i, f in enumerate(layout.factors)}
+        {f.name: _level_column(fit, f, cells[known, i]) for i, f in enumerate(layout.factors)}
     )
     frame[response] = model.y[:, 0] @ model.estimators(functions[known])
     frame[_WEIGHT] = sizes[known]
@@ -182,7 +186,7 @@ def _own_means(fit: Fit, means: Any, observed: bool) -> pd.DataFrame:
             )
         labels = [tidy(label) for label in frame[factor.name].astype(object)]
         codes = [-1 if label is None else level_position(label, factor) for label in labels]
-        frame[factor.name] = _level_column(factor, codes)
+        frame[factor.name] = _level_column(fit, factor, codes)
     if observed:
         cells, sizes = _observed_cells(fit)
         size_of = dict(zip(map(tuple, cells.tolist()), sizes, strict=True))

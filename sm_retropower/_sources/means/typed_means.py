@@ -1,7 +1,6 @@
 """Hypothesized means as people type them, made into one clean row for each cell."""
 
-import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -10,33 +9,32 @@ import pandas as pd
 
 from ..._core.arrays import Array
 from ..._wording import cell_name, listed, shown
+from ..frames import as_pandas
+from ..typed_text import WITH_COMMA, check_separator, numeral, tidy, why_no_number
 
-_NUMERAL = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
-_WITH_COMMA = re.compile(r"[-+]?[\d.]*\d,\d[\d.,]*")
+# Names a row of the user's frame, for a message.
+Where = Callable[[int], str]
 
 
 class Cells(NamedTuple):
-    labels: pd.DataFrame  # a column for each variable of the formula
+    labels: pd.DataFrame  # a column for each variable of the design
     means: Array  # a column for each scenario
     weights: Array
-    were_text: list[str]  # the variables whose numbers were typed as text
+    # How the variables were stored: numbers typed as text, and Categoricals that are ordered.
+    were_text: Sequence[str] = ()
+    ordered: Sequence[str] = ()
 
     def take(self, rows: Array) -> "Cells":
         labels = self.labels.iloc[rows].reset_index(drop=True)
-        return Cells(labels, self.means[rows], self.weights[rows], self.were_text)
+        return self._replace(labels=labels, means=self.means[rows], weights=self.weights[rows])
 
-
-def tidy(value: Any) -> Any:
-    """A value without stray spaces; None if it is blank."""
-    if isinstance(value, str):
-        return " ".join(value.replace("\ufeff", "").split()) or None
-    if np.ndim(value) == 0 and pd.isna(value):
-        return None
-    return value.item() if isinstance(value, np.number | np.bool_) else value
+    def name(self, row: int) -> str:
+        return cell_name({name: column.iloc[row] for name, column in self.labels.items()})
 
 
 def as_frame(means: Any) -> pd.DataFrame:
     """The means with trimmed column names, and any named index levels as columns."""
+    means = as_pandas(means)
     if isinstance(means, Mapping):
         try:
             means = pd.DataFrame(dict(means))
@@ -50,6 +48,7 @@ def as_frame(means: Any) -> pd.DataFrame:
             f"means must be a DataFrame with a row for each cell, not {type(means).__name__}; "
             "for a two-way table or a Series, use Design.from_table"
         )
+    check_separator(means, "means")
     named = [name for name in means.index.names if name is not None and name not in means.columns]
     frame: pd.DataFrame = means.reset_index(named) if named else means
     return frame.set_axis([str(name).strip().lstrip("\ufeff") for name in frame.columns], axis=1)
@@ -104,15 +103,12 @@ def read_cells(
         for name in variables
         if labels[name].dtype.kind in "if" and any(isinstance(x, str) for x in columns[name])
     ]
-    return _merged(Cells(labels, np.array(means).T, sizes[sizes > 0], were_text), scenarios, where)
+    ordered = [name for name in variables if getattr(frame[name].dtype, "ordered", False)]
+    cells = Cells(labels, np.array(means).T, sizes[sizes > 0], were_text, ordered)
+    return _merged(cells, scenarios, where)
 
 
-def numeral(text: str) -> float | None:
-    text = text.replace("\N{MINUS SIGN}", "-")
-    return float(text) if _NUMERAL.fullmatch(text) else None
-
-
-def _number(value: Any, column: str, where: Any, row: int) -> float:
+def _number(value: Any, column: str, where: Where, row: int) -> float:
     if value is None:
         raise ValueError(f"{where(row)} has no value for {column!r}; fill it in, or drop the cell")
     number: Any = numeral(value) if isinstance(value, str) else value
@@ -121,15 +117,14 @@ def _number(value: Any, column: str, where: Any, row: int) -> float:
         or not hasattr(number, "__float__")
         or not np.isfinite(float(number))
     ):
-        comma = isinstance(value, str) and _WITH_COMMA.fullmatch(value)
         raise ValueError(
             f"{where(row)} has {shown(value)} for {column!r}, which is not a finite number"
-            + ("; write a decimal point, and no comma" if comma else "")
+            + why_no_number(value)
         )
     return float(number)
 
 
-def clean_labels(values: list[Any], dtype: Any, name: str, where: Any) -> Any:
+def clean_labels(values: list[Any], dtype: Any, name: str, where: Where) -> Any:
     if None in values:
         raise ValueError(
             f"{where(values.index(None))} has no label for {name!r}; fill it in. (Merged cells "
@@ -155,7 +150,7 @@ def clean_labels(values: list[Any], dtype: Any, name: str, where: Any) -> Any:
 
 
 def _check_spellings(
-    texts: dict[int, str], key: Callable[[str], Any], how: str, name: str, where: Any
+    texts: dict[int, str], key: Callable[[str], Any], how: str, name: str, where: Where
 ) -> None:
     spellings: dict[Any, str] = {}
     for i, text in texts.items():
@@ -168,7 +163,7 @@ def _check_spellings(
 
 def is_numeric(value: Any) -> bool:
     if isinstance(value, str):
-        return numeral(value) is not None or bool(_WITH_COMMA.fullmatch(value))
+        return numeral(value) is not None or bool(WITH_COMMA.fullmatch(value))
     return isinstance(value, Real) or hasattr(value, "as_integer_ratio")
 
 
@@ -179,12 +174,13 @@ def group_codes(labels: pd.DataFrame) -> Array:
     return np.array([seen.setdefault(row, len(seen)) for row in rows])
 
 
-def _merged(cells: Cells, scenarios: list[str], where: Any) -> Cells:
+def _merged(cells: Cells, scenarios: list[str], where: Where) -> Cells:
     """Rows for the same cell add their weights."""
     codes = group_codes(cells.labels)
     first = np.unique(codes, return_index=True)[1]
     earlier = cells.means[first][codes]
-    for row, scenario in np.argwhere(~np.isclose(cells.means, earlier, rtol=1e-12, atol=0))[:1]:
+    if (differs := ~np.isclose(cells.means, earlier, rtol=1e-12, atol=0)).any():
+        row, scenario = np.argwhere(differs)[0]
         raise ValueError(
             f"{where(row)} is listed again with another {scenarios[scenario]!r}: "
             f"{cells.means[row, scenario]:g} after {earlier[row, scenario]:g}. Give each cell one "

@@ -11,7 +11,7 @@ import numpy as np
 
 from ... import _checks as checks
 from ..._wording import shown
-from ..means.typed_means import numeral
+from ..typed_text import numeral
 
 # A title ends at two blanks, a tab or the end of its line.
 _TITLE = re.compile(r"\s*(\S.*?)(?=[^\S\n]{2}|\t|\s*\n|\s*\Z)")

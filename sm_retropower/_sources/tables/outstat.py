@@ -6,11 +6,13 @@ import numpy as np
 import pandas as pd
 
 from ... import _checks as checks
-from ..._core.arrays import Array
 from ..._hypotheses.sums_of_squares import warn_if_untestable
 from ..._wording import listed
-from ..record import Effects, make_effects, stack_responses
-from .anova_lm import column, error_mean_square, given_nobs, sums_of_squares
+from ..record import make_effects, stack_responses
+from ..typed_text import tidy
+from .f_ratio import best_f, error_mean_square, over
+from .sheet import ANY_NUMBER, Column, Reading, checked, read_column
+from .table_size import given_nobs
 
 _COLUMNS = ("_NAME_", "_SOURCE_", "_TYPE_", "DF", "SS")
 # In order of preference when no type is asked for. PROC ANOVA writes the last.
@@ -18,19 +20,14 @@ _TYPES = ("SS3", "SS2", "SS1", "SS4", "ANOVA")
 
 
 def _text(value: Any) -> str:
-    if isinstance(value, bytes):
-        try:
-            return value.decode("utf-8").strip()
-        except UnicodeDecodeError:
-            return value.decode("cp1252", errors="replace").strip()  # SAS's default on Windows
-    return str(value).strip()
+    return str(tidy(value))
 
 
 def is_outstat(table: pd.DataFrame) -> bool:
     return bool({"_SOURCE_", "_TYPE_"} & {_text(name).upper() for name in table.columns})
 
 
-def outstat_effects(table: pd.DataFrame, typ: Any, nobs: Any) -> tuple[Effects, Array]:
+def outstat_effects(table: pd.DataFrame, typ: Any, nobs: Any) -> Reading:
     # After a MANOVA statement each response has a column too, which may be named DF or SS.
     table = table.rename(columns=lambda name: _text(name).upper())
     table = table.loc[:, ~table.columns.duplicated()]
@@ -41,7 +38,12 @@ def outstat_effects(table: pd.DataFrame, typ: Any, nobs: Any) -> tuple[Effects, 
     names, sources, kinds = (np.array([_text(x) for x in table[c]], object) for c in _COLUMNS[:3])
     kinds = np.array([kind.upper() for kind in kinds], object)
     wanted = _chosen_type(set(kinds), typ)
-    df = column(table, "DF")
+
+    def column(name: str, rows: Any, rule: checks.Rule = checks.NOT_NEGATIVE) -> Column:
+        """Only the rows that are used are read: the others may hold anything."""
+        cells = table[name].iloc[rows] if name in table.columns else [None] * len(rows)
+        return checked(read_column(cells, name, sources[rows]), name, rule)
+
     parts, positions = {}, []
     for response in dict.fromkeys(names[kinds == wanted]):
         own = names == response
@@ -55,22 +57,28 @@ def outstat_effects(table: pd.DataFrame, typ: Any, nobs: Any) -> tuple[Effects, 
         rows = np.flatnonzero(terms & (kinds == wanted))
         rows = np.concatenate([rows, np.flatnonzero(own & (kinds == "CONTRAST"))])
         # Type I df always add up to the model's; other types fall short if terms are aliased.
-        model_df = df[terms & (kinds == ("SS1" if "SS1" in kinds[own] else wanted))].sum()
-        sum_sq = sums_of_squares(table.iloc[[*rows, errors[0]]], "SS")
-        error_df = df[errors[0]]
+        in_model = terms & (kinds == ("SS1" if "SS1" in kinds[own] else wanted))
+        model_df = column("DF", np.flatnonzero(in_model)).values.sum()
+        used = np.concatenate([rows, errors])
+        df, sum_sq = column("DF", used).values, column("SS", used)
+        mse, mean_sq = error_mean_square(sum_sq.values[-1], df[-1]), over(sum_sq, df)
+        tested = list(sources[rows])
         parts[response] = make_effects(
-            list(sources[rows]),
-            sum_sq=sum_sq[:-1],
-            df_num=df[rows],
-            df_denom=error_df,
-            mse=error_mean_square(sum_sq[-1], error_df),
-            nobs=model_df + error_df + 1 if nobs is None else given_nobs(nobs, error_df + 1),
+            tested,
+            sum_sq=sum_sq.values[:-1],
+            df_num=df[:-1],
+            df_denom=df[-1],
+            mse=mse,
+            nobs=model_df + df[-1] + 1 if nobs is None else given_nobs(nobs, df[-1] + 1),
+            f=best_f(
+                tested, column("F", rows, ANY_NUMBER), mean_sq.take(slice(-1)), mean_sq.take([-1])
+            ),
             origin=f"The {wanted} and CONTRAST rows of the SAS OUTSTAT data set.",
         )
-        warn_if_untestable(list(sources[rows[df[rows] == 0]]))
+        warn_if_untestable(list(sources[rows[df[:-1] == 0]]))
         positions.append(rows)
     effects = stack_responses(parts) if len(parts) > 1 else next(iter(parts.values()))
-    return effects, np.concatenate(positions)
+    return Reading(effects, np.concatenate(positions))
 
 
 def _chosen_type(present: set[str], typ: Any) -> str:

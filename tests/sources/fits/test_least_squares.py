@@ -50,7 +50,9 @@ def test_a_gaussian_glm_is_the_same_as_least_squares(d, fit_of):
         return rp.effects(fit_of("y ~ A * x + B", data, *args, **options), contrasts=CONTRAST)
 
     assert_allclose(table(d, smf.glm), table(d))
-    assert_allclose(table(d, smf.glm, fit_options={"scale": 2.0}), table(d))
+    given = table(d, smf.glm, fit_options={"scale": 2.0})
+    assert_allclose(given[["sum_sq", "df_num", "nobs"]], table(d)[["sum_sq", "df_num", "nobs"]])
+    assert_allclose(given[["mse", "df_denom"]], [(2, np.inf)] * len(given))
     assert_allclose(table(d, smf.glm, var_weights=d.w), table(d, smf.wls, weights=d.w))
     assert_allclose(table(d, smf.glm, freq_weights=d.w), table(d.loc[d.index.repeat(d.w)]))
     assert_allclose(table(d, smf.glm, offset=d.w), table(d.assign(y=d.y - d.w)))

@@ -90,7 +90,7 @@ def test_bad_tables(warp, d):
         (lambda: rp.add_power(rp.add_power(table)), ValueError, "already has"),
         (lambda: rp.add_power(warp), TypeError, "use anova_power"),
         (lambda: rp.add_power(table, nobs=54, fit=warp), ValueError, "does not apply"),
-        (lambda: rp.add_power(table.astype(str)), TypeError, "column 'sum_sq'"),
+        (lambda: rp.add_power(table.assign(sum_sq="much")), TypeError, "column 'sum_sq'"),
         (lambda: rp.add_power(sm.stats.anova_lm(warp, test="Chisq")), ValueError, "test='F'"),
         (lambda: rp.anova_power(table, typ=3), ValueError, "typ=3 does not apply"),
         (lambda: rp.anova_power(table, contrasts={}), ValueError, "pass the fit"),

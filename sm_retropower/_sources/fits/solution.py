@@ -1,0 +1,56 @@
+"""Notice when statsmodels' answer is not the least-squares answer for the fit's matrices."""
+
+from typing import Any
+
+import numpy as np
+
+from ..._hypotheses.model import LinearModel, noise_scale
+from ..._warnings import warn
+from .matrices import FitData
+
+
+def check_solution(results: Any, data: FitData, model: LinearModel) -> None:
+    rank, rows = model.span.rank, getattr(results.model, "wnobs", len(data.y))
+    fit_rank, constrained = round(rows - results.df_resid, 6), hasattr(results, "constraints")
+    if fit_rank < rank and not constrained:
+        warn(
+            f"the fit lost a rank: statsmodels found {fit_rank:g}, but the model has {rank}. "
+            "A covariate far from zero or in extreme units does that; centre and rescale it. "
+            "The numbers here are for the full model, and differ from the fit's own. (If a column "
+            "instead repeats others up to rounding, as in float32, drop it.)"
+        )
+    elif constrained or not _is_least_squares(results, data, model):
+        if constrained or _condition(model) < 1e9:
+            raise ValueError(
+                "the fit's coefficients are not the least-squares solution for its data: it is "
+                "constrained or did not converge, or its arrays were changed afterwards. Refit it"
+            )
+        warn(
+            "statsmodels' coefficients for this ill-conditioned model are inaccurate. The numbers "
+            "here come from the data, and differ from the fit's own"
+        )
+    # A GLM counts its rank before the weights, so weights of 0 can explain the difference.
+    elif fit_rank > rank and fit_rank > np.linalg.matrix_rank(results.model.exog):
+        warn(
+            f"the fit's df_resid allows for {fit_rank:g} parameters, but its matrix has rank "
+            f"{rank}, which is used here. For absorbed effects, edit the table of effects(fit)"
+        )
+
+
+def _is_least_squares(results: Any, data: FitData, model: LinearModel) -> bool:
+    """Both the residual SS and the coefficients must match: statsmodels may have cached either."""
+    least, size = np.sqrt(model.residual_ss[0]), noise_scale(model.y, False)[0]
+    allowed = 1e-4 * least + 1e-9 * size
+    own = np.sqrt(results.deviance if data.kind == "GLM" else results.ssr)
+    if not abs(own - least) <= allowed:
+        return False
+    residual = model.y[:, 0] - model.x @ np.asarray(results.params)
+    missed = np.linalg.norm(model.span.basis.T @ residual)
+    if data.kind == "GLM" and results.method != "IRLS":  # a gradient method stops early
+        allowed += 1e-2 * least
+    return bool(missed <= allowed or missed <= 1e-15 * min(_condition(model), 1e12) * size)
+
+
+def _condition(model: LinearModel) -> float:
+    """The condition number of the independent columns."""
+    return float(np.linalg.cond(model.x[:, model.span.kept]))

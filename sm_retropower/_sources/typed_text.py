@@ -1,0 +1,64 @@
+"""Labels and numbers as people, spreadsheets and other programs write them."""
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._wording import shown
+
+_NUMERAL = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+WITH_COMMA = re.compile(r"[-+]?[\d.]*\d?,\d[\d.,]*([eE][-+]?\d+)?")
+
+
+def tidy(value: Any) -> Any:
+    """A value without stray spaces; None if it is blank."""
+    if isinstance(value, bytes):
+        try:
+            value = value.decode("utf-8")
+        except UnicodeDecodeError:
+            value = value.decode("cp1252", errors="replace")  # SAS's default on Windows
+    if isinstance(value, str):
+        return " ".join(value.replace("\ufeff", "").split()) or None
+    if np.ndim(value) == 0 and pd.isna(value):
+        return None
+    return value.item() if isinstance(value, np.number | np.bool_) else value
+
+
+def heading(value: Any) -> Any:
+    """A tidy heading. pandas calls a blank one "Unnamed: 3"."""
+    return None if re.match(r"Unnamed: \d", str(value)) else tidy(value)
+
+
+def numeral(text: str) -> float | None:
+    text = text.replace("\N{MINUS SIGN}", "-")
+    return float(text) if _NUMERAL.fullmatch(text) else None
+
+
+def why_no_number(value: Any) -> str:
+    """The end of a message about a cell that should hold a number."""
+    if isinstance(value, str) and WITH_COMMA.fullmatch(value):
+        return "; write a decimal point, and no comma, or read the file with decimal=','"
+    if isinstance(value, str) and "%" in value:
+        return ": it holds a percent sign. Write the bare number"
+    return ""
+
+
+def rounding(value: float) -> float:
+    """Half a unit in the last decimal place that a number shows."""
+    digits = np.format_float_positional(value, precision=15, fractional=False, trim="-")
+    return 0.5 * 10.0 ** -len(digits.partition(".")[2])
+
+
+def check_separator(table: pd.DataFrame, wanted: str) -> None:
+    """A file that is read with the wrong separator has all its headings in one."""
+    names = [name for name in [*table.index.names, *table.columns] if heading(name) is not None]
+    if len(names) != 1 or not isinstance(names[0], str):
+        return
+    for separator in ";\t|,":
+        if separator in names[0] and (separator in ";\t" or names[0].count(separator) > 1):
+            raise ValueError(
+                f"there is no column of {wanted}, because all headings are in one: "
+                f"{shown(names[0])}. Read the file with sep={separator!r}"
+            )
