@@ -7,6 +7,7 @@ from ._classic.oneway import approximate_power, power_bounds
 from ._classic.posthoc import posthoc_power
 from ._classic.ttest import ttest_power, ttest_sample_size
 from ._design import Design
+from ._design import _restore_design as _restore_design  # stored designs name it
 from ._report.noncentrality_plot import plot_noncentrality
 from ._report.power_plot import plot_power
 from ._report.summary import summary

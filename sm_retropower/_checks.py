@@ -32,6 +32,9 @@ POSITIVE = Rule("a finite number above 0", lambda x: (x > 0) & np.isfinite(x))
 NOT_NEGATIVE = Rule("a finite number, 0 or more", lambda x: (x >= 0) & np.isfinite(x))
 ERROR_DF = Rule("above 0 (inf for a χ² or z test)", lambda x: x > 0)
 PROBABILITY = Rule("between 0 and 1 (a proportion, not a percentage)", lambda x: (x > 0) & (x < 1))
+SHARE = Rule(
+    "at least 0 and below 1 (a proportion, not a percentage)", lambda x: (x >= 0) & (x < 1)
+)
 COUNT = whole_from(1)
 
 

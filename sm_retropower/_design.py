@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,20 +10,22 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from . import _checks as checks
-from ._core.arrays import Array
-from ._planning import tables
+from ._planning import grids
 from ._planning.allocation import warn_if_coarse
-from ._planning.plan import Options, Plan
+from ._planning.planner import Planner
 from ._planning.simulation import rejection_rates
+from ._planning.specification import PilotError, Specification, specify
 from ._random import Seed, generator
 from ._report.description import describe
 from ._report.means_plot import draw_means
 from ._sources.dispatch import require_fit
 from ._sources.means.exemplary import exemplary_fit
 from ._sources.means.formula import Formula, parse_formula
-from ._sources.means.pilot import read_pilot
+from ._sources.means.pilot import ROBUST_PILOT, read_pilot
 from ._sources.means.textbook import read_textbook
 from ._sources.means.typed_means import as_frame
+from ._storage.migration import migrate
+from ._storage.plain_data import Stored, restore, store
 from ._warnings import warn
 from ._wording import listed, shown, unused_name
 
@@ -94,13 +97,38 @@ class Design:
             scope = {**caller.f_globals, **caller.f_locals} if caller else {}
             del here, caller
             given = parse_formula(given, list(frame.columns), scope)
-        options = Options(
-            weights, contrasts, typ, blocks, covariates, covariate_r2, within, corr, within_test
+        spec = specify(
+            given,
+            frame,
+            weights=weights,
+            contrasts=contrasts,
+            typ=typ,
+            blocks=blocks,
+            covariates=covariates,
+            covariate_r2=covariate_r2,
+            within=within,
+            corr=corr,
+            within_test=within_test,
         )
-        self._plan = Plan(given, frame, options)
-        self._pilot_sigma: float | None = None
-        self._pilot_df: float | None = None
-        self._pilot_covariates = 0
+        self._planner = Planner(spec)
+        for message in self._planner.errors.doubts:
+            warn(message)
+
+    @classmethod
+    def _of(cls, spec: Specification) -> "Design":
+        design = cls.__new__(cls)
+        design._planner = Planner(spec)
+        return design
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        subclass = () if type(self) is Design else (type(self),)
+        attributes = {name: value for name, value in vars(self).items() if name != "_planner"}
+        return _restore_design, (store(self._planner.spec), *subclass), attributes or None
+
+    def __setstate__(self, attributes: dict[str, Any]) -> None:
+        if not hasattr(self, "_planner"):  # format 1 stored nothing but attributes
+            self._planner = Planner(migrate(attributes))
+        vars(self).update(attributes)
 
     @classmethod
     def from_table(cls, table: "pd.DataFrame | pd.Series[Any]", **options: Any) -> "Design":
@@ -117,11 +145,18 @@ class Design:
         ['arm', 'dose', 'arm:dose']
         """
         formula, means, columns = read_textbook(table, weights=options.pop("weights", None))
-        return cls(formula, means, **columns, **options)
+        options.update(columns)
+        return cls(formula, means, **options)
 
     @classmethod
     def from_fit(
-        cls, fit: Any, means: pd.DataFrame | None = None, *, weights: str = "equal", **options: Any
+        cls,
+        fit: Any,
+        means: pd.DataFrame | None = None,
+        *,
+        weights: str = "equal",
+        robust: bool = False,
+        **options: Any,
     ) -> "Design":
         """The main study for a pilot: its factors, fitted means, number of covariates and σ.
 
@@ -137,6 +172,8 @@ class Design:
             response. Without that name, every other column is a scenario.
         weights : str
             "equal", "observed" for the pilot's own cell sizes, or a column of `means`.
+        robust : bool
+            Must be False: a robust covariance gives a design no σ.
         **options
             As for `Design`.
 
@@ -146,72 +183,36 @@ class Design:
         >>> rp.Design.from_fit(pilot).sample_size()["nobs"].tolist()
         [120.0, 36.0, 66.0]
         """
-        fitted = require_fit(fit, "fit")
+        checks.refuse(f"to a pilot. {ROBUST_PILOT}", robust=checks.flag("robust", robust) or None)
         checks.refuse(
             "to a pilot, whose rows are independent; use Design", within=options.get("within")
         )
+        fitted = require_fit(fit, "fit", advice=ROBUST_PILOT)
         pilot = read_pilot(fitted, means, weights, options.get("contrasts"))
         formula: Any = pilot.formula
         options.setdefault("covariates", pilot.covariates)
         design = cls(formula, pilot.means, weights=pilot.weights, **options)
-        design._pilot_covariates = pilot.covariates
-        design._pilot_sigma, design._pilot_df = (
-            float(np.sqrt(fitted.inference.mse)),
-            fitted.inference.df_denom,
-        )
+        error = PilotError(pilot.sigma, pilot.df, pilot.covariates)
+        design._planner = Planner(replace(design._planner.spec, pilot=error))
         return design
 
     def __repr__(self) -> str:
-        lines = describe(self._plan)
-        if self._pilot_sigma is not None:
-            lines.append(f"  pilot sigma: {self._pilot_sigma:.4g} on {self._pilot_df:g} df")
-        return "\n".join(lines)
-
-    def _sigma(self, sigma: Any) -> Any:
-        if sigma is not None:
-            return sigma
-        if self._pilot_sigma is None:
-            raise TypeError("sigma, the error SD, is needed; only Design.from_fit supplies one")
-        added = self._plan.covariates - self._pilot_covariates
-        if added < 0 or (self._plan.covariate_r2 and not added):
-            raise ValueError(
-                "the pilot's sigma is what its covariates left, so it does not fit a design with "
-                "fewer covariates, or with a covariate_r2 for the same ones; pass sigma"
-            )
-        return self._pilot_sigma
-
-    def _sizes(self, nobs: Any, whole_cells: bool) -> Array:
-        sizes = checks.axis("nobs", nobs, checks.POSITIVE)
-        if checks.flag("whole_cells", whole_cells):
-            return self._plan.whole_units(sizes)
-        self._plan.tests.check_size(sizes, 1)
-        return sizes
-
-    def _check_alternative(self, alternative: Any) -> None:
-        if checks.choice("alternative", alternative, checks.ALTERNATIVES) != "two-sided":
-            for message in self._plan.sign_doubts:
-                warn(message)
-
-    def _alpha_and_sigma(self, alpha: Any, sigma: Any) -> tuple[Array, Array]:
-        return (
-            checks.axis("alpha", alpha, checks.PROBABILITY),
-            checks.axis("sigma", self._sigma(sigma), checks.POSITIVE),
-        )
+        return "\n".join(describe(self._planner))
 
     def effects(self, nobs: float | None = None) -> pd.DataFrame:
         """SS_Ha for each test: `scenario, term, sum_sq, df_num, nobs`; by default on the basis."""
-        size = (
-            self._plan.basis_nobs if nobs is None else checks.number("nobs", nobs, checks.POSITIVE)
+        size = self._planner.errors.allocation.basis if nobs is None else nobs
+        return grids.effects_table(
+            self._planner.study(), checks.number("nobs", size, checks.POSITIVE)
         )
-        return tables.effects_table(self._plan.tests, size)
 
     def fit(self, scenario: str | None = None) -> Any:
         """The statsmodels WLS fit to the means. Name the scenario if there are several."""
-        names = self._plan.source.formula.scenarios
+        names = self._planner.spec.source.formula.scenarios
         if scenario is None and len(names) > 1:
             raise ValueError(f"this design has several scenarios; pass one of {listed(names)}")
         name = checks.choice("scenario", names[0] if scenario is None else scenario, names)
-        return exemplary_fit(self._plan.source, names.index(name))
+        return exemplary_fit(self._planner.spec.source, names.index(name))
 
     def power(
         self,
@@ -250,10 +251,14 @@ class Design:
         >>> design.power(15, sigma=200, alpha=0.1)["power"].round(5).tolist()
         [0.22378]
         """
-        self._check_alternative(alternative)
-        alphas, sigmas = self._alpha_and_sigma(alpha, sigma)
-        sizes, df_sigma = self._sizes(nobs, whole_cells), self._pilot_df if sigma is None else None
-        return tables.power_table(self._plan.tests, alphas, sigmas, sizes, alternative, df_sigma)
+        planner, pilot = self._planner, self._planner.spec.pilot
+        return grids.power_table(
+            planner.study(alternative),
+            checks.axis("alpha", alpha, checks.PROBABILITY),
+            planner.sigmas(sigma),
+            planner.sizes(nobs, whole_cells),
+            df_sigma=pilot.df if pilot and sigma is None else None,
+        )
 
     def sample_size(
         self,
@@ -275,18 +280,18 @@ class Design:
             the smallest multiple of the unit (or whole number, without `whole_cells`) that reaches
             the target, and inf for a null effect. `nobs_exact` is the real-valued solution.
         """
-        self._check_alternative(alternative)
-        alphas, sigmas = self._alpha_and_sigma(alpha, sigma)
-        targets = checks.axis("power", power, checks.PROBABILITY)
-        unit = self._plan.unit if checks.flag("whole_cells", whole_cells) else 1
-        table = tables.sample_size_table(
-            self._plan.tests, alphas, sigmas, targets, alternative, unit
+        planner, allocation = self._planner, self._planner.errors.allocation
+        table = grids.sample_size_table(
+            planner.study(alternative),
+            checks.axis("alpha", alpha, checks.PROBABILITY),
+            planner.sigmas(sigma),
+            checks.axis("power", power, checks.PROBABILITY),
+            allocation.unit if checks.flag("whole_cells", whole_cells) else 1,
         )
         if whole_cells:
             whole, exact = table["nobs"].to_numpy(), table["nobs_exact"].to_numpy()
-            warn_if_coarse(
-                self._plan.counts, whole, exact, "simplify weights, or pass whole_cells=False"
-            )
+            advice = "simplify weights, or pass whole_cells=False"
+            warn_if_coarse(allocation.counts, whole, exact, advice)
         return table
 
     def detectable(
@@ -305,18 +310,21 @@ class Design:
             `scenario, term, alpha, sigma, nobs, target`; `cohen_f`, which is √(λ/N); and `scale`,
             the factor by which the hypothesized effect must be multiplied (inf if it is null).
         """
-        alphas, sigmas = self._alpha_and_sigma(alpha, sigma)
-        targets = checks.axis("power", power, checks.PROBABILITY)
-        sizes = self._sizes(nobs, self._plan.source.counts is not None)
-        return tables.detectable_table(self._plan.tests, alphas, sigmas, sizes, targets)
+        planner = self._planner
+        return grids.detectable_table(
+            planner.study(),
+            checks.axis("alpha", alpha, checks.PROBABILITY),
+            planner.sigmas(sigma),
+            planner.sizes(nobs, whole_cells=planner.errors.allocation.whole is not None),
+            checks.axis("power", power, checks.PROBABILITY),
+        )
 
     def cell_sizes(self, nobs: int) -> pd.DataFrame:
         """The cells, with the `count` to put in each; for repeated measures, subjects by group."""
-        plan = self._plan
-        size = self._sizes(checks.number("nobs", nobs, checks.POSITIVE), True)[0]
-        cells = plan.source.cells.labels.drop(columns=plan.within).iloc[:: plan.occasions]
-        counts = plan.counts * (int(size) // plan.unit)
-        return cells.assign(**{unused_name("count", cells.columns): counts}).reset_index(drop=True)
+        allocation = self._planner.errors.allocation
+        counts = allocation.counts * (self._planner.size(nobs) // allocation.unit)
+        column = unused_name("count", allocation.labels.columns)
+        return allocation.labels.assign(**{column: counts}).reset_index(drop=True)
 
     def simulate(
         self,
@@ -354,16 +362,30 @@ class Design:
         True
         """
         alpha = checks.number("alpha", alpha, checks.PROBABILITY)
-        sd = checks.number("sigma", self._sigma(sigma), checks.POSITIVE)
+        sd = checks.number("sigma", self._planner.sigma(sigma), checks.POSITIVE)
         reps = int(checks.number("reps", reps, checks.COUNT))
-        size = int(self._sizes(checks.number("nobs", nobs, checks.POSITIVE), True)[0])
-        rates = rejection_rates(self._plan, size, sd, alpha, reps, generator(rng), errors)
+        size = self._planner.size(nobs)
+        rates = rejection_rates(
+            self._planner.study(), size, sd, alpha, reps, generator(rng), errors
+        )
         table = self.power(size, sd, alpha=alpha)[["scenario", "term", "power"]]
         return table.assign(power_sim=rates, std_err=np.sqrt(rates * (1 - rates) / reps))
 
     def plot_means(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the means against one factor, with a line for each level of the others."""
-        source = self._plan.source
+        source = self._planner.spec.source
         return draw_means(
-            source.cells.labels, source.cells.means, source.formula.scenarios, self._plan.within, ax
+            source.cells.labels,
+            source.cells.means,
+            source.formula.scenarios,
+            list(self._planner.spec.options.within),
+            ax,
         )
+
+
+def _restore_design(stored: Stored, kind: type[Design] = Design) -> Design:
+    """What a pickle calls. It is stored as `sm_retropower._restore_design`, which must stay."""
+    return kind._of(restore(stored))
+
+
+_restore_design.__module__ = "sm_retropower"

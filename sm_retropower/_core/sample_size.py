@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.optimize import elementwise
 
 from .arrays import Array, flatten
 from .distributions import f_critical, f_pvalue, probit
@@ -12,6 +13,13 @@ from .roots import Excess, increasing_root
 
 # Beyond this a size counts as out of reach.
 _LARGEST = 1e300
+# Where power need not rise: every size at first, then ever wider steps, in units above the first.
+_LADDER = np.unique(
+    np.floor([*range(12), *2 ** np.arange(3.75, 14, 0.25), *2.0 ** np.arange(14, 51)])
+)
+
+# Takes sizes and the positions of the problems that they belong to.
+Power = Callable[[Array, Array], Array]
 
 
 def smallest_size(excess: Excess, lowest: Array, guess: Array, unit: float = 1) -> Array:
@@ -74,21 +82,81 @@ def size_guess(
         return np.asarray(needed / nc_per_unit + u * critical / 2)
 
 
+def _excess_over(power: Power, target: Array) -> Excess:
+    z = probit(target)
+    return lambda nobs, rows: np.asarray(probit(power(nobs, rows)) - z[rows])
+
+
 def size_for_power(
-    power: Callable[[Array, Array], Array],
+    power: Power, target: Array, lowest: Array, guess: Array, unit: float = 1
+) -> tuple[Array, Array]:
+    """The real N, and the smallest multiple of `unit`, at which a rising power is `target`."""
+    excess = _excess_over(power, target)
+    whole = smallest_size(excess, lowest, guess, unit)
+    return exact_size(excess, lowest, whole, unit), whole
+
+
+def size_for_any_power(
+    power: Power,
     target: Array,
     lowest: Array,
     guess: Array,
-    unit: float = 1,
+    unit: float,
+    *,
+    rises: bool,
+    largest: float,
+    accuracy: float,
 ) -> tuple[Array, Array]:
-    """The real N, and the smallest multiple of `unit`, at which power(N, rows) reaches `target`."""
-    z = probit(target)
+    """As `size_for_power`, for a power that may fall as N grows, level off, or be rough.
 
-    def excess(nobs: Array, rows: Array) -> Array:
-        return np.asarray(probit(power(nobs, rows)) - z[rows])
+    No size beyond `largest` is tried. The real N is the crossing just below the whole one, to
+    within `accuracy` in the probit of power.
+    """
+    excess = _excess_over(power, target)
+    if rises:
+        whole = smallest_size(excess, lowest, guess, unit)
+    else:
+        whole = _first_size(excess, lowest, guess, unit, largest)
 
-    whole = smallest_size(excess, lowest, guess, unit)
-    return exact_size(excess, lowest, whole, unit), whole
+    def in_any_shape(nobs: Array, rows: Array) -> Array:
+        return excess(nobs.ravel(), rows.astype(int).ravel()).reshape(nobs.shape)
+
+    exact, rows = whole.copy(), np.flatnonzero(np.isfinite(whole))
+    if rows.size:
+        below = np.maximum(whole[rows] - unit, lowest[rows])
+        found = elementwise.find_root(
+            in_any_shape,
+            (below, whole[rows]),
+            args=(rows,),
+            tolerances={"fatol": accuracy, "xrtol": 1e-12},
+        )
+        # There is no crossing where the least size that can be tested is already enough.
+        exact[rows] = np.where(found.success, found.x, below)
+    return exact, whole
+
+
+def _first_size(excess: Excess, lowest: Array, guess: Array, unit: float, largest: float) -> Array:
+    """Climb a ladder of sizes to the first that is enough, then search below that rung."""
+    first = np.ceil(lowest / unit - 1e-9)
+    short, enough = first - 1, np.full(first.shape, np.inf)  # in units
+    rows = np.flatnonzero(np.isfinite(guess))
+    for steps in np.array_split(_LADDER, len(_LADDER) // 20):
+        if not rows.size:
+            break
+        rungs = np.minimum(
+            first[rows, None] + steps, np.maximum(largest // unit, first[rows, None])
+        )
+        reached = (
+            excess(rungs.ravel() * unit, np.repeat(rows, len(steps))).reshape(rungs.shape) >= 0
+        )
+        enough[rows] = np.where(reached, rungs, np.inf).min(axis=1)
+        short[rows] = np.where(rungs < enough[rows, None], rungs, short[rows, None]).max(axis=1)
+        rows = rows[~reached.any(axis=1) & (rungs[:, -1] < largest // unit)]
+    while (rows := np.flatnonzero(np.isfinite(enough) & (enough - short > 1))).size:
+        middle = np.floor((short[rows] + enough[rows]) / 2)
+        reached = excess(middle * unit, rows) >= 0
+        enough[rows[reached]], short[rows[~reached]] = middle[reached], middle[~reached]
+    return np.where(np.isnan(guess), np.nan, enough * unit)
 
 
 def error_df_at(size: ArrayLike, df_denom: Array, nobs: Array, df_step: Array) -> Array:

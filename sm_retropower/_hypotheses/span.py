@@ -16,7 +16,8 @@ class Hypothesis(NamedTuple):
     """basis'·E(y) = offset. The basis is orthonormal, so the SS is ‖basis'·y − offset‖².
 
     `rows` times that departure gives the functions as they were stated, in the response's units.
-    A term has none, because it is a space and no particular functions.
+    A term has None, because it is a space and no particular functions. They are empty for a
+    contrast whose sign is known, but not its units.
     """
 
     basis: Array
@@ -30,7 +31,9 @@ class Hypothesis(NamedTuple):
     @property
     def scale(self) -> float:
         """What turns the departure into an estimate; NaN unless this is one stated function."""
-        return float(self.rows[0, 0]) if self.rows is not None and self.df == 1 else np.nan
+        if self.rows is None or not self.rows.size or self.df != 1:
+            return np.nan
+        return float(self.rows[0, 0])
 
 
 def orthonormal(columns: Array) -> Array:

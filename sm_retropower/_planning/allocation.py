@@ -1,14 +1,77 @@
 """Whole numbers of units in the ratio of some weights."""
 
 import math
+from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from .._core.arrays import Array
 from .._warnings import warn
+from .._wording import listed
 
 _LARGEST_COUNT = 1_000_000
+
+
+@dataclass(frozen=True)
+class Allocation:
+    """How the independent units are shared among groups: cells, or groups of subjects."""
+
+    labels: pd.DataFrame  # a row for each group
+    weights: Array
+
+    @property
+    def basis(self) -> float:
+        return float(self.weights.sum())
+
+    @property
+    def shares(self) -> Array:
+        return np.asarray(self.weights / self.basis)
+
+    @cached_property
+    def whole(self) -> Array | None:
+        return whole_counts(self.weights)
+
+    @property
+    def counts(self) -> Array:
+        """Each group's count in the unit, the smallest whole allocation."""
+        if self.whole is None:
+            raise ValueError(
+                "the weights are in no ratio of whole numbers, so cells cannot be whole; give "
+                "whole-number weights or, without blocks, pass whole_cells=False"
+            )
+        return self.whole
+
+    @property
+    def unit(self) -> int:
+        return int(self.counts.sum())
+
+    def round_down(self, nobs: Array, least: float) -> Array:
+        """Whole units, of which there must be enough for `least`."""
+        rounded = np.floor(nobs / self.unit + 1e-9) * self.unit
+        check_size(nobs, least, self.unit)
+        if (short := rounded < least - 1e-9).any():
+            raise ValueError(
+                f"whole cells need a multiple of {self.unit}, and nobs={nobs[short][0]:g} rounds "
+                f"down to {rounded[short][0]:g}, which leaves no error df. Raise nobs, use simpler "
+                "weights, or pass whole_cells=False to power"
+            )
+        if (changed := np.abs(rounded - nobs) > 1e-9 * self.unit).any():
+            warn(
+                f"whole cells need a multiple of {self.unit}, so nobs is rounded down: "
+                f"{listed(nobs[changed], 5)} to {listed(rounded[changed], 5)}"
+            )
+        return np.asarray(rounded)
+
+
+def check_size(nobs: Array, least: float, unit: float) -> None:
+    if (short := nobs < least - 1e-9).any():
+        raise ValueError(
+            f"nobs={nobs[short][0]:g} leaves no error df for the tests. nobs is the total over all "
+            f"cells, and this design needs at least {np.ceil(least / unit - 1e-9) * unit:g}"
+        )
 
 
 def whole_counts(weights: Array) -> Array | None:

@@ -1,74 +1,21 @@
 """Draw responses for a planned study and test them. No noncentral distribution is used here."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from .._core import repeated
 from .._core.arrays import Array
-from .._core.distributions import f_critical, f_pvalue
-from .._hypotheses.span import orthonormal
 from .._random import batches
 from .._wording import shown
-from .plan import Plan
+from .parts import Draw, Points, Statistics
+from .study import Study
 
 _BATCH_VALUES = 500_000
 _MOST_VALUES = 20_000_000
 
-Draw = Callable[[tuple[int, ...]], Array]
-
-
-class Analysis:
-    """The tests of one study, run on many data sets at once.
-
-    Responses have the axes replicate × unit × member of the unit × occasion. A unit is the
-    smallest whole allocation, with its members in the order of their groups.
-    """
-
-    def __init__(self, plan: Plan, units: int, rng: np.random.Generator):
-        self.plan, self.units = plan, units
-        self.group = np.repeat(np.arange(len(plan.counts)), plan.counts)
-        self.root_sizes = np.sqrt(plan.counts * units)[:, None]
-        nobs, blocks = units * plan.unit, (units - 1) * plan.blocks
-        self.nu = nobs - plan.group_basis.shape[1] - blocks - plan.covariates
-        self.offset_scale = np.sqrt(nobs / plan.basis_nobs)
-        self.covariates = np.empty((nobs, 0))
-        if plan.covariates:
-            # As the exact formula assumes, the covariates are balanced over cells and blocks.
-            drawn = rng.standard_normal((1, units, plan.unit, plan.covariates))
-            self.covariates = orthonormal(self._fit(drawn)[1][0])
-
-    def _fit(self, y: Array) -> tuple[Array, Array]:
-        """The groups' means times the roots of their sizes, and the residuals by observation."""
-        starts = np.cumsum(self.plan.counts) - self.plan.counts
-        means = np.add.reduceat(y.sum(axis=1), starts, axis=1) / self.root_sizes
-        basis = self.plan.group_basis
-        fitted = basis @ (basis.T @ means) / self.root_sizes
-        residuals = y - fitted[:, None, self.group]
-        if self.plan.blocks:
-            residuals -= residuals.mean(axis=2, keepdims=True)
-        return means, residuals.reshape(len(y), -1, y.shape[-1])
-
-    def statistics(self, y: Array) -> dict[str, tuple[Array, Array, Array]]:
-        """F and its df for each test that has any."""
-        means, residuals = self._fit(y)
-        explained = self.covariates.T @ residuals
-        error = residuals.swapaxes(1, 2) @ residuals - explained.swapaxes(1, 2) @ explained
-        return {
-            name: repeated.statistic(
-                self.plan.within_test,
-                split.between.T @ means @ split.within - split.offset * self.offset_scale,
-                split.within.T @ error @ split.within,
-                self.nu,
-            )
-            for name, split in self.plan.splits.items()
-            if split.between.size
-        }
-
 
 def rejection_rates(
-    plan: Plan,
+    study: Study,
     nobs: int,
     sigma: float,
     alpha: float,
@@ -77,34 +24,38 @@ def rejection_rates(
     errors: Any,
 ) -> Array:
     """The share of `reps` simulated studies that is significant, by scenario and then test."""
-    values = nobs * plan.occasions
-    if values * (1 + plan.covariates) > _MOST_VALUES:
+    values = nobs * study.errors.values_per_unit
+    if values > _MOST_VALUES:
         raise ValueError(
             f"nobs={nobs:,} is too large to simulate: one study may hold {_MOST_VALUES:,} values. "
             "power() gives the answer at any size"
         )
-    draw, analysis = _standardized(errors, rng), Analysis(plan, nobs // plan.unit, rng)
-    eigenvalues, vectors = np.linalg.eigh(plan.corr)
-    mixing = sigma * np.sqrt(1 - plan.covariate_r2) * (vectors * np.sqrt(eigenvalues)) @ vectors.T
-    means = plan.source.cells.means.T.reshape(-1, len(plan.counts), plan.occasions)[
-        :, analysis.group
+    draw, simulator = _standardized(errors, rng), study.errors.simulator(nobs, sigma, rng)
+    scenarios, tests = study.units.shape
+    same = np.ones(tests)
+    truths = [
+        study.sampling(
+            Points(np.full(tests, scenario), np.arange(tests), nobs * same, sigma * same)
+        )
+        for scenario in range(scenarios)
     ]
-    significant = np.zeros((len(means), len(plan.splits)))
-    for batch in batches(reps, max(_BATCH_VALUES // values, 1)):
-        noise = draw((len(batch), analysis.units, plan.unit, plan.occasions))
-        noise = noise @ mixing if plan.occasions > 1 else noise * mixing
-        for scenario, counts in zip(means, significant, strict=True):
-            # Discrete errors can leave no error variance; such a study is significant or NaN.
+    counts = np.zeros((scenarios, len(study.names)))
+    for batch in batches(reps, max(_BATCH_VALUES // max(values, tests), 1)):
+        noise = simulator.noise(len(batch), draw)
+        for scenario, truth in enumerate(truths):
+            # Discrete errors can leave no error variance; such a study is significant or not.
             with np.errstate(divide="ignore", invalid="ignore"):
-                found = analysis.statistics(scenario + noise)
-            counts += [
-                _count(*found[name], alpha) if name in found else np.nan for name in plan.splits
-            ]
-    return significant.ravel() / reps
+                by_test = simulator.statistics(simulator.means(scenario) + noise)
+                found = _side_by_side(by_test, study.units[scenario])
+                counts[scenario] += study.decision.significant(found, truth, alpha).sum(axis=0)
+    return counts.ravel() / reps
 
 
-def _count(f: Array, u: Array, v: Array, alpha: float) -> int:
-    return int((f_pvalue(f, u, v) < alpha if u.ndim else f > f_critical(alpha, u, v)).sum())
+def _side_by_side(by_test: list[Statistics], units: Array) -> Statistics:
+    """A column for each test. A field that no replicate changes keeps a single row."""
+    fields = zip(*by_test, strict=True)
+    found = Statistics(*(np.column_stack(np.broadcast_arrays(*field)) for field in fields))
+    return found._replace(estimate=found.estimate * units, std_err=found.std_err * np.abs(units))
 
 
 def _standardized(errors: Any, rng: np.random.Generator) -> Draw:

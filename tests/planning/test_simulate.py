@@ -10,7 +10,6 @@ from scipy import stats
 
 import sm_retropower as rp
 from sm_retropower import _random
-from sm_retropower._planning.simulation import Analysis
 from tests.support import assert_simulation_agrees, cells
 
 TWO = {"g": ["a", "b"], "m": [0.0, 1.0]}
@@ -20,11 +19,13 @@ def test_the_statistics_are_those_of_a_full_refit():
     rng = np.random.default_rng(0)
     means = cells(A=["a1", "a2"], B=["b1", "b2", "b3"]).assign(m=0, n=[1, 2, 1, 3, 1, 2])
     design = rp.Design("m ~ A + B", means, weights="n", blocks=True, covariates=2)
-    analysis, y = Analysis(design._plan, 3, rng), rng.normal(size=(1, 3, 10, 1))
-    data = means.iloc[np.tile(analysis.group, 3)].assign(y=y.ravel(), block=np.repeat(range(3), 10))
+    analysis, y = design._planner.errors.simulator(30, 1, rng), rng.normal(size=(1, 3, 10))
+    data = means.iloc[np.tile(analysis.fit.group, 3)].assign(
+        y=y.ravel(), block=np.repeat(range(3), 10)
+    )
     data[["x", "z"]] = analysis.covariates
     table = sm.stats.anova_lm(smf.ols("y ~ A + B + C(block) + x + z", data).fit(), typ=2)
-    for term, (f, u, v) in analysis.statistics(y).items():
+    for term, (f, u, v, *_) in zip("AB", analysis.statistics(y), strict=True):
         assert_allclose([f[0], u, v], [*table.loc[term, ["F", "df"]], table.loc["Residual", "df"]])
 
 

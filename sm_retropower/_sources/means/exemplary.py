@@ -53,7 +53,7 @@ def read_exemplary(formula: Formula, cells: Cells, counts: Array | None) -> Exem
 
     def with_factors(names: list[str]) -> Exemplary:
         labels = cells.labels.astype(dict.fromkeys(names, "category"))
-        return _build(formula, cells._replace(labels=labels), counts)
+        return build_exemplary(formula, cells._replace(labels=labels), counts)
 
     regressors = [name for name in unclear if cells.labels[name].nunique() > 2]
     found = with_factors([name for name in unclear if name not in regressors])
@@ -74,11 +74,20 @@ def read_exemplary(formula: Formula, cells: Cells, counts: Array | None) -> Exem
     return found
 
 
-def _build(formula: Formula, cells: Cells, counts: Array | None) -> Exemplary:
+def build_exemplary(
+    formula: Formula, cells: Cells, counts: Array | None, x: Array | None = None
+) -> Exemplary:
+    """`x` is the weighted model matrix of a design that was stored."""
     matrix = _matrix(formula, cells, counts)
     info, root = matrix.design_info, np.sqrt(cells.weights)[:, None]
+    if x is not None and x.shape != matrix.shape:
+        raise ValueError(
+            f"the formula's {formula.right_side!r} no longer has the columns that it had when the "
+            "design was stored; a function that it calls has changed"
+        )
     layout = spec_layout(info, info.column_names)
-    model = LinearModel(layout, np.asarray(matrix) * root, cells.means * root, ones=root[:, 0])
+    x = np.asarray(matrix) * root if x is None else x
+    model = LinearModel(layout, x, cells.means * root, ones=root[:, 0])
     return Exemplary(formula, cells, counts, model, list(info.column_names))
 
 
@@ -139,7 +148,7 @@ def exemplary_fit(source: Exemplary, scenario: int) -> Any:
     cells, name = source.cells, source.formula.scenarios[scenario]
     matrix = _matrix(source.formula, cells, source.counts)
     response = pd.Series(cells.means[:, scenario], name=name, copy=True)
-    exog = pd.DataFrame(np.asarray(matrix), columns=source.names)
+    exog = pd.DataFrame(source.model.x / np.sqrt(cells.weights)[:, None], columns=source.names)
     model = WLS(response, exog, weights=cells.weights.copy())
     model.formula = model.data.formula = f"{quoted(name)} ~ {source.formula.right_side}"
     model.data.frame = pd.concat([cells.labels, response], axis=1)

@@ -17,6 +17,7 @@ from ..model_terms import column_name, is_random_term
 
 MOST_COLUMNS = 5_000
 _BUILTINS = {name: getattr(patsy.builtins, name) for name in patsy.builtins.__all__}
+# Stored designs hold code with this prefix, so it cannot change.
 _UNSHADOWED = "_unshadowed_"
 
 
@@ -32,10 +33,6 @@ class Part(NamedTuple):
         return cls(label, f"{_UNSHADOWED}Q({column!r})", (column,))
 
 
-class _Module(NamedTuple):
-    name: str
-
-
 class _LabelledFactor(patsy.EvalFactor):  # type: ignore[misc]
     def __init__(self, part: Part):
         super().__init__(part.code)
@@ -49,7 +46,9 @@ class _LabelledFactor(patsy.EvalFactor):  # type: ignore[misc]
 class Formula:
     scenarios: list[str]
     terms: list[tuple[Part, ...]]  # () is the intercept
-    outside: dict[str, Any] = field(default_factory=dict)  # what it uses from the caller's scope
+    # What it uses from the caller's scope. Modules do not pickle, so they are kept by their paths.
+    outside: dict[str, Any] = field(default_factory=dict)
+    modules: dict[str, str] = field(default_factory=dict)
 
     @property
     def parts(self) -> list[Part]:
@@ -66,10 +65,8 @@ class Formula:
 
     def describe(self) -> tuple[Any, Any]:
         """The right side as patsy's ModelDesc, and the environment to evaluate it in."""
-        names = {
-            name: importlib.import_module(value.name) if isinstance(value, _Module) else value
-            for name, value in (_BUILTINS | self.outside).items()
-        }
+        modules = {name: importlib.import_module(path) for name, path in self.modules.items()}
+        names = _BUILTINS | self.outside | modules
         names |= {_UNSHADOWED + name: value for name, value in names.items()}
         terms = [patsy.Term([_LabelledFactor(part) for part in term]) for term in self.terms]
         return patsy.ModelDesc([], terms), patsy.EvalEnvironment([names])
@@ -121,7 +118,10 @@ def parse_formula(text: str, columns: Collection[str], scope: Mapping[str, Any])
     terms = [tuple(parts[factor] for factor in term.factors) for term in description.rhs_termlist]
     if not terms:
         raise ValueError(f"formula {text!r} has nothing on its right side")
-    return Formula(scenarios, terms, outside)
+    modules = {k: v.__name__ for k, v in outside.items() if isinstance(v, ModuleType)}
+    return Formula(
+        scenarios, terms, {k: v for k, v in outside.items() if k not in modules}, modules
+    )
 
 
 def _refuse_random_terms(text: str) -> None:
@@ -166,8 +166,7 @@ def _part(
             used.append(node.id)
             continue
         if node.id not in _BUILTINS and (node.id in scope or node.id == "np"):
-            value = scope.get(node.id, np)
-            outside[node.id] = _Module(value.__name__) if isinstance(value, ModuleType) else value
+            outside[node.id] = scope.get(node.id, np)
         if node.id in columns:
             node.id = _UNSHADOWED + node.id
     if not used or not set(used) <= set(columns):

@@ -11,7 +11,7 @@ from ..._core.arrays import Array
 from ..._core.distributions import f_pvalue
 from ..._hypotheses.cells import Occupancy
 from ..._hypotheses.layout import Factor
-from ..._hypotheses.span import Span
+from ..._hypotheses.span import Hypothesis, Span
 from ..._hypotheses.weights import level_position
 from ..._warnings import warn
 from ..._wording import listed, shown
@@ -23,6 +23,10 @@ from .typed_means import as_frame
 
 _MOST_CELLS = 100_000
 _WEIGHT = "(cell size)"
+ROBUST_PILOT = (
+    "A Design takes the errors to be independent. For robust tests at other sizes, use "
+    "power_details(fit, nobs=..., robust=True)"
+)
 
 
 class Pilot(NamedTuple):
@@ -30,6 +34,8 @@ class Pilot(NamedTuple):
     means: pd.DataFrame
     weights: str | None
     covariates: int
+    sigma: float
+    df: float
 
 
 def read_pilot(fit: Fit, means: Any, weights: Any, contrasts: Any) -> Pilot:
@@ -71,6 +77,8 @@ def read_pilot(fit: Fit, means: Any, weights: Any, contrasts: Any) -> Pilot:
         frame,
         {"equal": None, "observed": _WEIGHT}.get(weights, weights),
         model.span.rank - factors.rank,
+        float(np.sqrt(fit.inference.mse)),
+        fit.inference.test(Hypothesis(model.x[:, :0])).df_denom,
     )
 
 

@@ -4,6 +4,8 @@ A hypothesis has `a` between-subject and `b` within-subject df. H is its b×b ma
 squares and products, E that of the error, on ν df, and Σ the covariance of the b contrasts.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .arrays import Array
@@ -11,6 +13,54 @@ from .distributions import f_critical, f_sf
 from .power import f_power
 
 WITHIN_TESTS = ("univariate", "greenhouse-geisser", "hotelling-lawley")
+
+
+class Moments(NamedTuple):
+    """Of Σ, scaled to have trace b, and of H."""
+
+    square: Array  # tr Σ²
+    cube: Array  # tr Σ³
+    along: Array  # tr ΣH / tr H
+    along_square: Array  # tr Σ²H / tr H
+
+
+def moments_of(sigma: Array, products: Array) -> Moments:
+    """For one Σ and a stack of H. A null H counts as lying along an average contrast."""
+    scaled = sigma * len(sigma) / np.trace(sigma)
+    size = np.trace(products, axis1=1, axis2=2)
+
+    def along(matrix: Array) -> Array:
+        return np.asarray(
+            np.divide(
+                (products * matrix).sum(axis=(1, 2)), size, out=np.ones_like(size), where=size > 0
+            )
+        )
+
+    return Moments(
+        square=np.full(size.shape, np.trace(scaled @ scaled)),
+        cube=np.full(size.shape, np.trace(scaled @ scaled @ scaled)),
+        along=along(scaled),
+        along_square=along(scaled @ scaled),
+    )
+
+
+def box_epsilon(sigma: Array) -> float:
+    """(tr Σ)²/(b·tr Σ²), which is 1 under sphericity."""
+    return float(np.trace(sigma) ** 2 / (len(sigma) * (sigma**2).sum()))
+
+
+def noncentrality(test: str, sigma: Array, products: Array) -> Array:
+    """λ for a stack of H: tr HΣ⁻¹ for Hotelling–Lawley, and otherwise tr H/(tr Σ/b)."""
+    if test == "hotelling-lawley":
+        return np.asarray((products * np.linalg.inv(sigma)).sum(axis=(1, 2)))
+    return np.asarray(np.trace(products, axis1=1, axis2=2) / (np.trace(sigma) / len(sigma)))
+
+
+def is_approximate(test: str, a: Array, b: Array) -> Array:
+    """Whether the test's statistic is not a noncentral F."""
+    if test == "hotelling-lawley":
+        return np.asarray((a > 1) & (b > 1))
+    return np.asarray((b > 1) & (test == "greenhouse-geisser"))
 
 
 def error_df(test: str, a: Array | int, b: Array | int, nu: Array | float) -> Array:
@@ -41,15 +91,15 @@ def statistic(test: str, theta: Array, error: Array, nu: float) -> tuple[Array, 
 
 
 def greenhouse_geisser_power(
-    nc: Array, a: Array, b: Array, nu: Array, moments: Array, alpha: Array
+    nc: Array, a: Array, b: Array, nu: Array, moments: Moments, alpha: Array
 ) -> Array:
     """Take tr H and tr E as scaled χ² variables, and Fc at the mean of the estimated ε.
 
     Muller and Barton scale both by Box's ε. That ignores whether the effect lies along a noisy or
-    a quiet contrast, so tr H is matched here on three moments of its own. Σ is scaled to have trace
-    b, `nc` is tr H, and the columns of `moments` are tr Σ², tr Σ³, tr ΣH/tr H and tr Σ²H/tr H.
+    a quiet contrast, so tr H is matched here on three moments of its own. With Σ scaled to have
+    trace b, `nc` is tr H.
     """
-    square, cube, along, along_square = moments.T
+    square, cube, along, along_square = moments
     epsilon = b / square
     expected = (nu * b * epsilon + 2) / (b * (nu + 1 + b * epsilon))
     critical = f_critical(alpha, expected * a * b, expected * b * nu)

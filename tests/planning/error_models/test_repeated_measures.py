@@ -6,7 +6,6 @@ from pandas.testing import assert_frame_equal
 from scipy import stats
 
 import sm_retropower as rp
-from sm_retropower._planning.simulation import Analysis
 from tests.support import assert_simulation_agrees, cells, reference, scipy_power
 
 R = reference("repeated_measures.json")
@@ -30,12 +29,13 @@ def test_the_simulated_statistics_are_those_of_afex_and_car(test, typ):
     means = cells(group=["g1", "g2", "g3"], p=["p1", "p2", "p3", "p4"], q=["q1", "q2"])
     means = means.assign(m=0, n=np.repeat([5, 8, 6], 8))
     options = {"weights": "n", "typ": typ, "within": ["p", "q"], "corr": 0.3, "within_test": test}
-    plan = rp.Design("m ~ group * p * q", means, **options)._plan
-    found = Analysis(plan, 1, np.random.default_rng(0)).statistics(np.array(R["y"])[None, None])
+    planner = rp.Design("m ~ group * p * q", means, **options)._planner
+    statistics = planner.errors.simulator(19, 1, None).statistics(np.array(R["y"])[None, None])
+    found = dict(zip(planner.hypotheses.names, statistics, strict=True))
     expected = R["types"][str(typ)][test]
     assert {row["term"] for row in expected} == set(found)
     for row in expected:
-        ours = [value.item() for value in found[row["term"]]]
+        ours = [value.item() for value in found[row["term"]][:3]]
         assert_allclose(ours, [row["F"], row["df_num"], row["df_denom"]], rtol=1e-9)
 
 
@@ -122,7 +122,7 @@ def test_corr_follows_first_appearance_or_its_labels():
         ({"within": None, "corr": None, "within_test": TESTS[1]}, "within_test=.* does not apply"),
         ({"within": "time"}, "from 'g', 't'"),
         ({"within_test": "huynh-feldt"}, "must be one of"),
-        ({"blocks": True}, "blocks=True does not apply"),
+        ({"blocks": True, "groups": 1}, "two or more groups"),
         ({"covariates": 1}, "covariates=1 does not apply"),
         ({"contrasts": {"c": "g[T.b] = 0, t[T.t2] = 0"}}, "different error terms"),
     ],

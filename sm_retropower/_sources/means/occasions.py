@@ -1,25 +1,17 @@
-"""Repeated measures: groups of subjects, each measured once in every within-subject cell."""
+"""Repeated measures as they are stated: the within-subject cells, and their correlations."""
 
 import itertools
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .. import _checks as checks
-from .._core.arrays import Array
-from .._hypotheses.span import Hypothesis, Span
-from .._hypotheses.weights import as_typed
-from .._sources.means.typed_means import Cells, group_codes
-from .._wording import cell_name, listed, shown
-
-
-class Split(NamedTuple):
-    """The hypothesis between'·Y·within = offset, for Y with a row for each group."""
-
-    between: Array
-    within: Array
-    offset: Array
+from ... import _checks as checks
+from ..._core.arrays import Array
+from ..._hypotheses.weights import as_typed
+from ..._wording import cell_name, listed, shown
+from ..frames import as_pandas
+from .typed_means import Cells, group_codes
 
 
 def within_names(within: Any, variables: list[str]) -> list[str]:
@@ -39,7 +31,8 @@ def arrange(cells: Cells, within: list[str]) -> tuple[Cells, int]:
     combinations = list(itertools.product(*(labels[name].unique() for name in within)))
     if len(combinations) < 2:
         raise ValueError(f"within={listed(within)} has one level only, so nothing is repeated")
-    for group in np.flatnonzero(np.bincount(groups) < len(combinations))[:1]:
+    if (incomplete := np.bincount(groups) < len(combinations)).any():
+        group = np.argmax(incomplete)
         present = set(labels.loc[groups == group, within].itertuples(index=False, name=None))
         absent = next(cell for cell in combinations if cell not in present)
         own = dict(between.iloc[int(np.argmax(groups == group))].items())
@@ -49,10 +42,11 @@ def arrange(cells: Cells, within: list[str]) -> tuple[Cells, int]:
         )
     cells = cells.take(np.lexsort((occasions, groups)))
     weights = cells.weights.reshape(-1, len(combinations))
-    for group, occasion in np.argwhere(~np.isclose(weights, weights[:, :1], 1e-12, 0))[:1]:
-        cell = dict(cells.labels.iloc[group * len(combinations) + occasion].items())
+    if (differs := ~np.isclose(weights, weights[:, :1], 1e-12, 0)).any():
+        group, occasion = np.argwhere(differs)[0]
+        cell = cells.name(group * len(combinations) + occasion)
         raise ValueError(
-            f"weights vary within a subject: the cell {cell_name(cell)} has "
+            f"weights vary within a subject: the cell {cell} has "
             f"{weights[group, occasion]:g}, but its group has {weights[group, 0]:g}. "
             "Weights count subjects, so a group has one weight"
         )
@@ -63,8 +57,12 @@ def correlation_matrix(corr: Any, occasions: pd.DataFrame) -> Array:
     size = len(occasions)
     if corr is None:
         raise ValueError("within needs corr, the correlation between a subject's measurements")
+    corr = as_pandas(corr)
     if isinstance(corr, pd.DataFrame):
-        corr = corr.iloc[_positions(corr.index, occasions), _positions(corr.columns, occasions)]
+        # Rows that are merely numbered are in the order of the columns.
+        numbered = isinstance(corr.index, pd.RangeIndex) and len(corr) == corr.shape[1]
+        rows = corr.columns if numbered else corr.index
+        corr = corr.iloc[_positions(rows, occasions), _positions(corr.columns, occasions)]
     matrix = checks.numbers(
         "corr", corr, checks.Rule("between -1 and 1", lambda x: abs(x) <= 1 + 1e-9)
     )
@@ -75,7 +73,8 @@ def correlation_matrix(corr: Any, occasions: pd.DataFrame) -> Array:
             f"corr must be one number or a {size}×{size} matrix, with a row for each "
             f"within-subject cell in order of first appearance; got shape {matrix.shape}"
         )
-    for i, j in np.argwhere(np.abs(matrix - matrix.T) > 1e-9)[:1]:
+    if (lopsided := np.abs(matrix - matrix.T) > 1e-9).any():
+        i, j = np.argwhere(lopsided)[0]
         raise ValueError(
             f"corr is not symmetric: [{i}, {j}] is {matrix[i, j]:g}, "
             f"but [{j}, {i}] is {matrix[j, i]:g}"
@@ -104,26 +103,3 @@ def _positions(labels: "pd.Index[Any]", occasions: pd.DataFrame) -> list[int]:
             f"{listed(occasions.columns)}; relabel it, or pass corr.to_numpy() to go by position"
         )
     return [found.index(cell) for cell in wanted]
-
-
-def group_space(basis: Array, occasions: int) -> Array:
-    """The functions of the group alone that make up some columns over groups × occasions."""
-    return basis if occasions == 1 else Span(basis.reshape(len(basis) // occasions, -1)).basis
-
-
-def split_hypothesis(name: str, hypothesis: Hypothesis, occasions: int) -> Split:
-    """Factorize a hypothesis over cells into its between- and within-subject parts."""
-    basis, groups = hypothesis.basis, len(hypothesis.basis) // occasions
-    offset = np.broadcast_to(hypothesis.offset, hypothesis.df)
-    if occasions == 1 or not hypothesis.df:
-        return Split(basis[:groups], np.eye(occasions, 1), offset[:, None])
-    by_occasion = basis.reshape(groups, occasions, -1).swapaxes(0, 1).reshape(occasions, -1)
-    between, within = group_space(basis, occasions), Span(by_occasion).basis
-    if between.shape[1] * within.shape[1] != hypothesis.df:
-        raise ValueError(
-            f"{name!r} mixes effects that have different error terms in a repeated-measures "
-            "design; cross the factors with *, and give contrasts as weights by factor"
-        )
-    if hypothesis.df == 1:
-        between = basis.reshape(groups, occasions) @ within  # keeps a contrast's sign
-    return Split(between, within, between.T @ (basis @ offset).reshape(groups, occasions) @ within)

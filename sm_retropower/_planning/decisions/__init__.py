@@ -1,0 +1,1 @@
+"""The third part of a planned test: which results count as significant."""

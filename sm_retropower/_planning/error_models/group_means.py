@@ -1,0 +1,50 @@
+"""Least squares on whole allocations, with or without blocks: its error df, and its fit."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._core.arrays import Array
+from ..allocation import Allocation
+
+
+def error_df(nobs: Array | float, spent: float, block_size: Array | float) -> Array:
+    """N less the parameters, and less one df for each block after the first.
+
+    Without blocks, `block_size` is inf.
+    """
+    blocks = np.where(np.isinf(block_size), 1, nobs / block_size)
+    return np.asarray(nobs - spent - (blocks - 1))
+
+
+def size_with_df(df: Array | float, spent: float, block_size: Array | float) -> Array:
+    """The real N that leaves `df` error df."""
+    return np.where(np.isinf(block_size), df + spent, (df + spent - 1) / (1 - 1 / block_size))
+
+
+@dataclass(frozen=True)
+class GroupFit:
+    """Fits responses whose last two axes are the units, and a unit's members in group order."""
+
+    allocation: Allocation
+    basis: Array  # of the model, over the groups times the roots of their weights
+
+    @property
+    def group(self) -> Array:
+        """The group of each member of a unit."""
+        counts = self.allocation.counts
+        return np.repeat(np.arange(len(counts)), counts)
+
+    def means(self, y: Array) -> Array:
+        counts = self.allocation.counts
+        totals = np.add.reduceat(y.sum(axis=-2), np.cumsum(counts) - counts, axis=-1)
+        return np.asarray(totals / (counts * y.shape[-2]))
+
+    def residuals(self, y: Array, means: Array, blocks: bool) -> Array:
+        """With the last two axes made one."""
+        root = np.sqrt(self.allocation.weights)
+        fitted = (means * root) @ self.basis @ self.basis.T / root
+        residuals = y - fitted[..., None, self.group]
+        if blocks:
+            residuals -= residuals.mean(axis=-1, keepdims=True)
+        return np.asarray(residuals.reshape(*y.shape[:-2], -1))

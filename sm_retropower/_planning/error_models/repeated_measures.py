@@ -1,0 +1,259 @@
+"""Groups of subjects, each measured once in every within-subject cell.
+
+A hypothesis is between'·Y·within = offset, for Y with a row for each group and a column for each
+occasion. Its error is the subjects' variation along its own `within` contrasts.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._core import within_tests
+from ..._core.arrays import Array
+from ..._hypotheses.span import Hypothesis, Span
+from ..._wording import listed
+from ..allocation import Allocation
+from ..hypotheses import Hypotheses
+from ..parts import UNTESTABLE, Draw, Points, Sampling, Statistics, noncentral_f_power
+from ..specification import Specification
+from .group_means import GroupFit, error_df, size_with_df
+
+
+class Split(NamedTuple):
+    between: Array
+    within: Array
+
+    @property
+    def is_within_subjects(self) -> bool:
+        """Whether a subject's own level, and so also a block's, cancels out of the test."""
+        return bool(np.abs(self.within.sum(axis=0)).max() < 1e-9)
+
+
+def _group_space(columns: Array, occasions: int) -> Array:
+    """The functions of the group alone that make up some columns over groups × occasions."""
+    return Span(columns.reshape(len(columns) // occasions, -1)).basis
+
+
+def _split(name: str, hypothesis: Hypothesis, occasions: int) -> Split:
+    basis, groups = hypothesis.basis, len(hypothesis.basis) // occasions
+    if not hypothesis.df:
+        return Split(basis[:groups], np.eye(occasions, 1))
+    by_occasion = basis.reshape(groups, occasions, -1).swapaxes(0, 1).reshape(occasions, -1)
+    split = Split(_group_space(basis, occasions), Span(by_occasion).basis)
+    if hypothesis.df > 1 and split.between.shape[1] * split.within.shape[1] != hypothesis.df:
+        raise ValueError(
+            f"{name!r} mixes effects that have different error terms in a repeated-measures "
+            "design; cross the factors with *, and give contrasts as weights by factor"
+        )
+    return split
+
+
+def _loadings(hypothesis: Hypothesis, occasions: int) -> Array:
+    """For one df, the matrix A for which the estimate's variance is tr AΣ."""
+    by_group = hypothesis.basis.reshape(-1, occasions)
+    return np.asarray(by_group.T @ by_group)
+
+
+def _satterthwaite_share(weighted: Array) -> Array:
+    """The df of tr AE over those of E, given AΣ. It is 1 unless groups differ in their contrast."""
+    square = (weighted * weighted.swapaxes(-1, -2)).sum(axis=(-1, -2))
+    return np.asarray(np.trace(weighted, axis1=-2, axis2=-1) ** 2 / square)
+
+
+class ErrorTerm(NamedTuple):
+    """One test at σ = 1 and the basis size. The last three fields run by scenario."""
+
+    between_df: float
+    within_df: float
+    df_share: float
+    epsilon: float
+    mean_sq: Array
+    nc: Array
+    moments: within_tests.Moments
+
+
+class RepeatedMeasures:
+    largest = 1e15
+
+    def __init__(self, spec: Specification, hypotheses: Hypotheses, covariance: Array):
+        """`covariance` is that of a subject's measurements, over σ²."""
+        self.spec, self.hypotheses, self.covariance = spec, hypotheses, covariance
+        self.within_test, self.occasions = spec.options.within_test, len(covariance)
+        cells, step = spec.source.cells, self.occasions
+        groups = cells.labels.drop(columns=list(spec.options.within)).iloc[::step]
+        self.allocation = Allocation(groups, cells.weights[::step])
+        self.group_basis = _group_space(spec.source.model.span.basis, step)
+        self.splits = [
+            _split(n, h, step) for n, h in zip(hypotheses.names, hypotheses.each, strict=True)
+        ]
+        terms = [self._error_term(test) for test in range(len(self.splits))]
+        self._a = np.array([term.between_df for term in terms])
+        self._b = np.array([term.within_df for term in terms])
+        self._df_share = np.array([term.df_share for term in terms])
+        self._mean_sq = np.column_stack([term.mean_sq for term in terms])
+        self._nc = np.column_stack([term.nc for term in terms]) / self.allocation.basis
+        self._moments = np.stack([term.moments for term in terms], axis=-1)
+        # Blocks cost df only to the tests whose error they are taken out of.
+        self.blocked = np.array(
+            [spec.options.blocks and not s.is_within_subjects for s in self.splits]
+        )
+        self._block_size = np.where(
+            self.blocked, self.allocation.unit if spec.options.blocks else 0, np.inf
+        )
+        least_nu = within_tests.least_nu(self.within_test, self._a, self._b)
+        self.smallest = size_with_df(least_nu, self.group_basis.shape[1], self._block_size)
+        self._approximate = within_tests.is_approximate(self.within_test, self._a, self._b)
+        self.rises = not self._approximate.any()
+        self.sum_sq = hypotheses.sum_sq / self.allocation.basis
+        self.values_per_unit = self.occasions
+        self.doubts = self._sphericity_doubts(terms) + self._omitted_interactions()
+
+    def _error_term(self, test: int) -> ErrorTerm:
+        hypothesis, (between, within) = self.hypotheses.each[test], self.splits[test]
+        sum_sq = self.hypotheses.sum_sq[:, test]
+        if hypothesis.df <= 1:
+            weighted = (
+                _loadings(hypothesis, self.occasions) @ self.covariance
+                if hypothesis.df
+                else np.ones((1, 1))
+            )
+            a, share = 1, float(_satterthwaite_share(weighted))
+            sigma, products = np.full((1, 1), np.trace(weighted)), sum_sq[:, None, None]
+        else:
+            in_cells = (hypothesis.basis @ self.hypotheses.departures[test]).T
+            theta = between.T @ in_cells.reshape(len(sum_sq), -1, self.occasions) @ within
+            a, share = between.shape[1], 1.0
+            sigma, products = within.T @ self.covariance @ within, theta.swapaxes(1, 2) @ theta
+        nc = within_tests.noncentrality(self.within_test, sigma, products)
+        average = np.full(nc.shape, np.trace(sigma) / len(sigma))
+        return ErrorTerm(
+            between_df=a,
+            within_df=len(sigma),
+            df_share=round(share, 12),
+            epsilon=within_tests.box_epsilon(sigma),
+            mean_sq=np.divide(sum_sq, nc, out=average, where=nc > 0),
+            nc=nc,
+            moments=within_tests.moments_of(sigma, products),
+        )
+
+    def _sphericity_doubts(self, terms: list[ErrorTerm]) -> list[str]:
+        epsilons = dict(zip(self.hypotheses.names, (term.epsilon for term in terms), strict=True))
+        failed = [name for name, epsilon in epsilons.items() if epsilon < 1 - 1e-9]
+        if self.within_test != "univariate" or not failed:
+            return []
+        return [
+            f"corr breaks sphericity for {listed(failed)} (ε = {min(epsilons.values()):.3f}), so "
+            "the univariate test's level and power are inexact. Plan for "
+            "within_test='greenhouse-geisser' or 'hotelling-lawley'"
+        ]
+
+    def _omitted_interactions(self) -> list[str]:
+        """Each within-subject error is that of the model with every such interaction."""
+        formula, within = self.spec.source.formula, set(self.spec.options.within)
+        terms = {frozenset(term): term for term in formula.terms if term}
+        is_within = {part: bool(within & set(part.columns)) for part in formula.parts}
+        between_terms = [t for t in terms.values() if not any(map(is_within.get, t))]
+        within_terms = [t for t in terms.values() if all(map(is_within.get, t))]
+        omitted = [
+            ":".join(part.label for part in (*outer, *inner))
+            for outer in between_terms
+            for inner in within_terms
+            if frozenset((*outer, *inner)) not in terms
+        ]
+        if not omitted:
+            return []
+        return [
+            f"the formula leaves out {listed(omitted)}, but the error term of a within-subject "
+            "test is its interaction with subjects within groups, as if that were in the model, "
+            "and has those df. Add the interaction to confirm this. If the factor is a block, "
+            "leave it out of the formula and the means, and pass blocks=True"
+        ]
+
+    def nu(self, test: Array | int, nobs: Array | float) -> Array:
+        """The error df between subjects."""
+        return error_df(nobs, self.group_basis.shape[1], self._block_size[test])
+
+    def sampling(self, at: Points) -> Sampling:
+        df_num, nu = self.hypotheses.df[at.test], self.nu(at.test, at.nobs)
+        df_denom = within_tests.error_df(self.within_test, self._a[at.test], self._b[at.test], nu)
+        mean_sq = self._mean_sq[at.scenario, at.test] * at.sigma**2
+        with np.errstate(over="ignore"):
+            nc = self._nc[at.scenario, at.test] / at.sigma / at.sigma * at.nobs
+        return Sampling(
+            at,
+            nc=np.where(np.isnan(df_num), np.nan, nc),
+            df_num=df_num,
+            df_denom=df_denom * self._df_share[at.test],
+            mean_sq=mean_sq,
+            estimate=self.hypotheses.estimate[at.scenario, at.test],
+            std_err=np.sqrt(mean_sq * self.allocation.basis / at.nobs),
+            f_power=self._f_power,
+        )
+
+    def _f_power(self, sampling: Sampling, alpha: Array) -> Array:
+        power, rough = noncentral_f_power(sampling, alpha), self._approximate[sampling.at.test]
+        if not rough.any():
+            return power
+        at, nc, alpha = sampling.at.take(rough), sampling.nc[rough], alpha[rough]
+        a, b, nu = self._a[at.test], self._b[at.test], self.nu(at.test, at.nobs)
+        if self.within_test == "hotelling-lawley":
+            power[rough] = within_tests.hotelling_lawley_power(nc, a, b, nu, alpha)
+        else:
+            moments = within_tests.Moments(*self._moments[:, at.scenario, at.test])
+            power[rough] = within_tests.greenhouse_geisser_power(nc, a, b, nu, moments, alpha)
+        return power
+
+    def simulator(self, nobs: int, sigma: float, rng: np.random.Generator) -> "Subjects":
+        return Subjects(self, nobs, sigma)
+
+
+class Subjects:
+    """Responses have the axes replicate × unit × member of the unit × occasion."""
+
+    def __init__(self, errors: RepeatedMeasures, nobs: int, sigma: float):
+        self._errors, self._nobs = errors, nobs
+        self._fit = GroupFit(errors.allocation, errors.group_basis)
+        eigenvalues, vectors = np.linalg.eigh(errors.covariance)
+        self._mixing = sigma * (vectors * np.sqrt(eigenvalues)) @ vectors.T
+
+    def means(self, scenario: int) -> Array:
+        by_group = self._errors.spec.source.cells.means[:, scenario].reshape(-1, len(self._mixing))
+        return np.asarray(by_group[self._fit.group])
+
+    def noise(self, reps: int, draw: Draw) -> Array:
+        unit = self._errors.allocation.unit
+        return np.asarray(draw((reps, self._nobs // unit, unit, len(self._mixing))) @ self._mixing)
+
+    def statistics(self, y: Array) -> list[Statistics]:
+        by_occasion = np.moveaxis(y, 3, 1)
+        means, products = self._fit.means(by_occasion), {}
+        for blocks in set(self._errors.blocked.tolist()):
+            residuals = self._fit.residuals(by_occasion, means, blocks)
+            # On the scale of the basis sample, as the departures are.
+            products[blocks] = (
+                residuals @ residuals.swapaxes(1, 2) * self._errors.allocation.basis / self._nobs
+            )
+        in_cells = means.swapaxes(1, 2).reshape(len(y), -1)
+        return [
+            self._test(test, in_cells, products[blocks])
+            for test, blocks in enumerate(self._errors.blocked.tolist())
+        ]
+
+    def _test(self, test: int, means: Array, error: Array) -> Statistics:
+        errors = self._errors
+        hypothesis, (between, within) = errors.hypotheses.each[test], errors.splits[test]
+        if not hypothesis.df:
+            return UNTESTABLE
+        nu = errors.nu(test, self._nobs)
+        departure = means @ errors.hypotheses.functions(test).T - hypothesis.offset
+        if hypothesis.df == 1:
+            weighted = _loadings(hypothesis, errors.occasions) @ error
+            std_err = np.sqrt(np.trace(weighted, axis1=1, axis2=2) / nu)
+            df = nu * _satterthwaite_share(weighted) if within.shape[1] > 1 else nu
+            estimate = departure[:, 0]
+            return Statistics((estimate / std_err) ** 2, np.ones(1), df, estimate, std_err)
+        in_cells = (departure @ hypothesis.basis.T).reshape(len(means), -1, errors.occasions)
+        f, df_num, df_denom = within_tests.statistic(
+            errors.within_test, between.T @ in_cells @ within, within.T @ error @ within, float(nu)
+        )
+        return UNTESTABLE._replace(f=f, df_num=df_num, df_denom=df_denom)

@@ -1,0 +1,94 @@
+"""The tables of a design, from arguments that have been checked."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import _checks as checks
+from .._core.arrays import Array
+from .._core.noncentrality import sigma_limits
+from .parts import Points
+from .study import Study
+
+
+def labelled(study: Study, scenario: Array, test: Array, columns: dict[str, Any]) -> pd.DataFrame:
+    labels = {
+        "scenario": pd.Index(study.hypotheses.scenarios)[scenario],
+        "term": pd.Index(study.names)[test],
+    }
+    return pd.DataFrame(labels | columns)
+
+
+def every_test(study: Study, *axes: Array) -> list[Array]:
+    """A grid by scenario, then test, then the other axes."""
+    return checks.grid(
+        np.arange(len(study.hypotheses.scenarios)), np.arange(len(study.names)), *axes
+    )
+
+
+def effects_table(study: Study, nobs: float) -> pd.DataFrame:
+    scenario, test = every_test(study)
+    columns = {
+        "sum_sq": study.errors.sum_sq[scenario, test] * nobs,
+        "df_num": np.nan_to_num(study.hypotheses.df[test]),
+        "nobs": nobs,
+    }
+    return labelled(study, scenario, test, columns)
+
+
+def power_table(
+    study: Study, alpha: Array, sigma: Array, nobs: Array, df_sigma: float | None = None
+) -> pd.DataFrame:
+    """With `df_sigma`, the df on which σ was estimated, add 95% limits for power."""
+    scenario, test, alpha, sigma, nobs = every_test(study, alpha, sigma, nobs)
+    at = Points(scenario, test, nobs, sigma)
+    sampling = study.sampling(at)
+    nc = study.decision.nc(sampling)
+    columns = {
+        "alpha": alpha,
+        "sigma": sigma,
+        "nobs": nobs,
+        "df_num": np.nan_to_num(sampling.df_num),
+        "df_denom": sampling.df_denom,
+        "sum_sq": np.where(np.isnan(sampling.df_num), 0, nc * sampling.mean_sq),
+        "nc": nc,
+        "power": study.decision.power(sampling, alpha),
+    }
+    if df_sigma is not None:
+        precisions = sigma_limits(1 / sigma**2, df_sigma, 0.95)
+        ends = [study.power(at._replace(sigma=end**-0.5), alpha) for end in precisions]
+        # Against the direction of a one-sided test, the smaller σ has the lower power.
+        columns["power_low"], columns["power_upp"] = np.sort(ends, axis=0)
+    return labelled(study, scenario, test, columns)
+
+
+def sample_size_table(
+    study: Study, alpha: Array, sigma: Array, target: Array, unit: int
+) -> pd.DataFrame:
+    scenario, test, alpha, sigma, target = every_test(study, alpha, sigma, target)
+    checks.check_target(target, alpha)
+    at = Points(scenario, test, np.full(test.shape, study.errors.largest), sigma)
+    exact, nobs = study.sample_size(at, target, alpha, unit)
+    found = np.isfinite(nobs)
+    sampling = study.sampling(at.take(found)._replace(nobs=nobs[found]))
+    # Where no N is enough, report the most power that there is: α.
+    df_denom, power = nobs.copy(), np.where(np.isinf(nobs), alpha, np.nan)
+    df_denom[found], power[found] = sampling.df_denom, study.decision.power(sampling, alpha[found])
+    columns = {"alpha": alpha, "sigma": sigma, "target": target, "nobs_exact": exact, "nobs": nobs}
+    return labelled(study, scenario, test, columns | {"df_denom": df_denom, "power": power})
+
+
+def detectable_table(
+    study: Study, alpha: Array, sigma: Array, nobs: Array, target: Array
+) -> pd.DataFrame:
+    scenario, test, alpha, sigma, nobs, target = every_test(study, alpha, sigma, nobs, target)
+    checks.check_target(target, alpha)
+    at = Points(scenario, test, nobs, sigma)
+    needed = study.nc_needed(at, target, alpha)
+    with np.errstate(divide="ignore"):
+        scale = np.sqrt(needed / study.sampling(at).nc)
+    columns = {"alpha": alpha, "sigma": sigma, "nobs": nobs, "target": target}
+    return labelled(
+        study, scenario, test, columns | {"cohen_f": np.sqrt(needed / nobs), "scale": scale}
+    )

@@ -1,0 +1,115 @@
+"""The three parts of a planned test, and what passes between them.
+
+The hypotheses say which functions of the means are tested. An *error model* says how their
+estimates vary at some N and σ, and how one study is drawn and analysed. A *decision* says how often
+that gives a significant result. Neither knows which variant of the other it is paired with.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from .._core.arrays import Array
+from .._core.power import f_power
+from .allocation import Allocation
+
+# Draws values of mean 0 and SD 1, in the given shape.
+Draw = Callable[[tuple[int, ...]], Array]
+
+
+class Points(NamedTuple):
+    """Questions, one for each position in these arrays."""
+
+    scenario: Array
+    test: Array
+    nobs: Array
+    sigma: Array
+
+    def take(self, rows: Array) -> "Points":
+        return Points(*(values[rows] for values in self))
+
+
+def noncentral_f_power(sampling: "Sampling", alpha: Array) -> Array:
+    return f_power(sampling.nc, sampling.df_num, sampling.df_denom, alpha)
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """How the tests' statistics are distributed at some points. A test without df has NaN for λ."""
+
+    at: Points
+    nc: Array
+    df_num: Array
+    df_denom: Array
+    mean_sq: Array  # the error variance, such that the hypothesis's sum of squares is λ times this
+    # For tests with one df: the true value of the estimate, and its standard error.
+    estimate: Array
+    std_err: Array
+    # The chance that the F test is significant, for a statistic that is no noncentral F.
+    f_power: Callable[["Sampling", Array], Array] = noncentral_f_power
+
+    def with_nc(self, nc: Array) -> "Sampling":
+        return replace(self, nc=nc, estimate=np.sqrt(nc) * self.std_err)
+
+
+class Statistics(NamedTuple):
+    """What the analysis of many simulated studies finds. The fields broadcast together."""
+
+    f: Array
+    df_num: Array
+    df_denom: Array
+    estimate: Array
+    std_err: Array
+
+
+UNTESTABLE = Statistics(*np.full((5, 1), np.nan))
+
+
+class Simulator(Protocol):
+    """Studies of one size and σ."""
+
+    def means(self, scenario: int) -> Array:
+        """The expected responses of one study, or an array that broadcasts to them."""
+
+    def noise(self, reps: int, draw: Draw) -> Array: ...
+
+    def statistics(self, y: Array) -> list[Statistics]:
+        """Analyse the studies along the first axis, and give each test's results."""
+
+
+class ErrorModel(Protocol):
+    allocation: Allocation
+    smallest: Array  # for each test, the real N from which it can be run
+    largest: float  # the N that stands for an infinite one
+    rises: bool  # whether λ is proportional to N, and power is known to rise with it
+    sum_sq: Array  # SS_Ha for one unit of N, by scenario and test
+    values_per_unit: int  # how many numbers a simulated study holds for one unit of N
+    doubts: list[str]  # warnings about the design
+
+    def sampling(self, at: Points) -> Sampling:
+        """Estimates are the departures from the hypotheses, in their own bases."""
+
+    def simulator(self, nobs: int, sigma: float, rng: np.random.Generator) -> Simulator: ...
+
+
+class Decision(Protocol):
+    @property
+    def sign(self) -> int:
+        """−1 if the test looks for an estimate below the null value, and otherwise 1."""
+
+    @property
+    def rises(self) -> bool:
+        """Whether power is known to rise with λ and the error df."""
+
+    def nc(self, sampling: Sampling) -> Array:
+        """The noncentrality of the test as it is run."""
+
+    def rough_size(self, sampling: Sampling, target: Array, alpha: Array) -> Array:
+        """About the N that is needed: inf if there is no effect to find, NaN if no test."""
+
+    def power(self, sampling: Sampling, alpha: Array) -> Array: ...
+
+    def significant(self, found: Statistics, truth: Sampling, alpha: float) -> Array:
+        """For each simulated study and test, 1 or 0; NaN for a test that does not apply."""

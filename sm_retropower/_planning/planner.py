@@ -1,0 +1,82 @@
+"""A design's parts, and the arguments of its methods, checked against them."""
+
+from typing import Any
+
+import pandas as pd
+
+from .. import _checks as checks
+from .._core.arrays import Array
+from .._hypotheses.weights import as_typed
+from .._warnings import warn
+from .._wording import listed
+from .allocation import check_size
+from .decisions.single_tests import FTest, OneSided
+from .error_models.selection import error_model
+from .hypotheses import Hypotheses
+from .specification import Specification
+from .study import Study
+
+
+class Planner:
+    """A specification with the two parts that follow from it. The decision comes with each call."""
+
+    def __init__(self, spec: Specification):
+        self.spec = spec
+        self.hypotheses = Hypotheses(spec.source, spec.hypotheses)
+        self.errors = error_model(spec, self.hypotheses)
+
+    def study(self, alternative: Any = "two-sided") -> Study:
+        alternative = checks.choice("alternative", alternative, checks.ALTERNATIVES)
+        if alternative == "two-sided":
+            return Study(self.hypotheses, self.errors, FTest())
+        for message in self.spec.sign_doubts:
+            warn(message)
+        return Study(self.hypotheses, self.errors, OneSided(1 if alternative == "larger" else -1))
+
+    def sigma(self, sigma: Any) -> Any:
+        """The user's σ, or else the design's own."""
+        pilot, options = self.spec.pilot, self.spec.options
+        if sigma is not None:
+            self._warn_if_by_cell("sigma", sigma, "For an SD in each cell, pass sd= to Design")
+            return sigma
+        if pilot is None:
+            raise TypeError("sigma, the error SD, is needed; this design has none of its own")
+        added = options.covariates - pilot.covariates
+        if added < 0 or (options.covariate_r2 and not added):
+            raise ValueError(
+                "the pilot's sigma is what its covariates left, so it does not fit a design with "
+                "fewer covariates, or with a covariate_r2 for the same ones; pass sigma"
+            )
+        return pilot.sigma
+
+    def sigmas(self, sigma: Any) -> Array:
+        return checks.axis("sigma", self.sigma(sigma), checks.POSITIVE)
+
+    def sizes(self, nobs: Any, whole_cells: Any = True) -> Array:
+        self._warn_if_by_cell(
+            "nobs", nobs, "nobs is the total; for cell sizes, pass weights= to Design"
+        )
+        sizes, least = checks.axis("nobs", nobs, checks.POSITIVE), self.errors.smallest.max()
+        if checks.flag("whole_cells", whole_cells):
+            return self.errors.allocation.round_down(sizes, least)
+        check_size(sizes, least, 1)
+        return sizes
+
+    def size(self, nobs: Any) -> int:
+        return int(self.sizes(checks.number("nobs", nobs, checks.POSITIVE))[0])
+
+    def _warn_if_by_cell(self, name: str, values: Any, advice: str) -> None:
+        """A Series that is labelled by the design's levels was not meant as a list of cases."""
+        if not isinstance(values, pd.Series) or len(values) < 2:
+            return
+        labels = self.spec.source.cells.labels
+        levels = [set(map(as_typed, column)) for _, column in labels.items()]
+        index = values.index
+        given = [set(map(as_typed, index.get_level_values(i))) for i in range(index.nlevels)]
+        by_level = not isinstance(index, pd.RangeIndex) and all(found in levels for found in given)
+        is_column = values.name is not None and index.equals(labels.index) and name == "sigma"
+        if by_level or (is_column and str(values.name).casefold() in ("sd", "std", "stdev")):
+            warn(
+                f"{name} has a value for each of {listed(index)}, but these are read as a grid: "
+                f"each in turn holds for the whole study. {advice}; for a grid, pass a list"
+            )

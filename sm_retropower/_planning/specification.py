@@ -1,0 +1,109 @@
+"""A design as it was stated, once it has been checked. This is also what a pickle stores."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from .. import _checks as checks
+from .._core.arrays import Array
+from .._core.within_tests import WITHIN_TESTS
+from .._hypotheses.span import Hypothesis
+from .._sources.means.exemplary import Exemplary, planned_hypotheses, read_exemplary
+from .._sources.means.formula import Formula
+from .._sources.means.level_order import order_doubts
+from .._sources.means.occasions import arrange, correlation_matrix, within_names
+from .._sources.means.typed_means import read_cells
+from .._warnings import warn
+from .allocation import whole_counts
+
+
+@dataclass(frozen=True)
+class Options:
+    typ: int = 3
+    blocks: bool = False
+    covariates: int = 0
+    covariate_r2: float = 0.0
+    within: tuple[str, ...] = ()
+    corr: Array | None = None
+    within_test: str = "univariate"
+
+
+class PilotError(NamedTuple):
+    """What a pilot study knew about σ."""
+
+    sigma: float
+    df: float
+    covariates: int
+
+
+@dataclass(frozen=True)
+class Specification:
+    source: Exemplary
+    hypotheses: dict[str, Hypothesis]
+    options: Options
+    # A contrast's sign matters to one-sided tests alone, so those doubts wait for one.
+    sign_doubts: list[str] = field(default_factory=list)
+    pilot: PilotError | None = None
+
+
+def specify(
+    formula: Formula,
+    means: pd.DataFrame,
+    *,
+    weights: Any = None,
+    contrasts: Any = None,
+    typ: Any = 3,
+    blocks: Any = False,
+    covariates: Any = 0,
+    covariate_r2: Any = 0.0,
+    within: Any = None,
+    corr: Any = None,
+    within_test: Any = "univariate",
+) -> Specification:
+    """Check the arguments of `Design`, and read its means and hypotheses."""
+    options = Options(
+        typ=checks.ss_type(typ),
+        blocks=checks.flag("blocks", blocks),
+        covariates=int(checks.number("covariates", covariates, checks.whole_from(0))),
+        covariate_r2=checks.number("covariate_r2", covariate_r2, checks.SHARE),
+        within=() if within is None else tuple(within_names(within, formula.variables)),
+        within_test=checks.choice("within_test", within_test, WITHIN_TESTS),
+    )
+    _check_combination(options, corr)
+    cells = read_cells(means, formula.variables, formula.scenarios, weights)
+    if options.within:
+        cells, occasions = arrange(cells, list(options.within))
+        labels = cells.labels[list(options.within)][:occasions]
+        options = replace(options, corr=correlation_matrix(corr, labels))
+    source = read_exemplary(formula, cells, whole_counts(cells.weights))
+    _check_structure(source, options)
+    hypotheses = planned_hypotheses(source, options.typ, contrasts)
+    doubts, sign_doubts = order_doubts(source, contrasts)
+    for message in doubts:
+        warn(message)
+    return Specification(source, hypotheses, options, sign_doubts)
+
+
+def _check_combination(options: Options, corr: Any) -> None:
+    if options.covariate_r2 and not options.covariates:
+        raise ValueError("covariate_r2 needs covariates=, the number of covariates that explain it")
+    if options.within:
+        checks.refuse("together with within=", covariates=options.covariates or None)
+    else:
+        test = None if options.within_test == "univariate" else options.within_test
+        checks.refuse("without within=, the repeated factors", corr=corr, within_test=test)
+
+
+def _check_structure(source: Exemplary, options: Options) -> None:
+    layout = source.model.layout
+    factors = {factor.name for factor in layout.factors}
+    if numeric := [name for name in options.within if name not in factors]:
+        raise ValueError(
+            f"the within-subject {numeric[0]!r} must be a factor; "
+            f"write C({numeric[0]}) in the formula"
+        )
+    groups = len(source.model.x) // (1 if options.corr is None else len(options.corr))
+    if options.blocks and (groups < 2 or not layout.has_constant):
+        cells = "groups of subjects" if options.within else "cells"
+        raise ValueError(f"blocks=True needs two or more {cells}, and an intercept in the formula")

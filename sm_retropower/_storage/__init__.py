@@ -1,0 +1,1 @@
+"""Pickled designs: the current format, and the migration from the one before it."""
