@@ -5,6 +5,7 @@ from ._classic.bias_study import estimator_study
 from ._classic.known_ss import fpowtab, ss_power
 from ._classic.oneway import approximate_power, power_bounds
 from ._classic.posthoc import posthoc_power
+from ._classic.regression import r2_power, r2_sample_size
 from ._classic.ttest import ttest_power, ttest_sample_size
 from ._design import Design
 from ._design import _restore_design as _restore_design  # stored designs name it
@@ -16,7 +17,8 @@ from ._retrospective.append import add_power
 from ._retrospective.details import power_details
 from ._retrospective.ftest import ftest_power
 from ._retrospective.interpret import followup, sensitivity
-from ._retrospective.parameters import parameter_power, retrodesign
+from ._retrospective.parameters import detectable, parameter_power, retrodesign
+from ._retrospective.variance_explained import effect_sizes
 from ._sources.dispatch import effects
 from ._warnings import PowerWarning
 
@@ -29,6 +31,8 @@ __all__ = [
     "anova_power",
     "approximate_power",
     "datasets",
+    "detectable",
+    "effect_sizes",
     "effects",
     "estimator_study",
     "followup",
@@ -40,6 +44,8 @@ __all__ = [
     "posthoc_power",
     "power_bounds",
     "power_details",
+    "r2_power",
+    "r2_sample_size",
     "retrodesign",
     "sensitivity",
     "ss_power",

@@ -15,6 +15,7 @@ from ._planning.allocation import warn_if_coarse
 from ._planning.planner import Planner
 from ._planning.simulation import rejection_rates
 from ._planning.specification import PilotError, Specification, specify
+from ._planning.standardized import specify_effect
 from ._random import Seed, generator
 from ._report.description import describe
 from ._report.means_plot import draw_means
@@ -149,6 +150,39 @@ class Design:
         return cls(formula, means, **options)
 
     @classmethod
+    def from_effect(
+        cls,
+        levels: int | Mapping[str, int],
+        *,
+        f: Any = None,
+        eta_sq: Any = None,
+        **options: Any,
+    ) -> "Design":
+        """A balanced full factorial from a standardized effect. `sigma` is then left out.
+
+        Give one of `f` and `eta_sq`: a number, which every term has; a dict by term, the others
+        being 0; or a list of those, which are scenarios.
+
+        Parameters
+        ----------
+        levels : int or dict
+            The number of levels of each factor, as in ``{"arm": 2, "dose": 3}``. A number makes one
+            factor, called `group`.
+        f : float, dict or list, optional
+            Cohen's f: the SD of the term's effects over the SD of one measurement.
+        eta_sq : float, dict or list, optional
+            The population partial η² of the term's test.
+        **options
+            As for `Design`, apart from `weights`, `contrasts` and `sd`, which need the means.
+
+        Examples
+        --------
+        >>> rp.Design.from_effect({"arm": 2, "dose": 3}, f=0.25).sample_size()["nobs"].tolist()
+        [132.0, 162.0, 162.0]
+        """
+        return cls._of(specify_effect(levels, f, eta_sq, options))
+
+    @classmethod
     def from_fit(
         cls,
         fit: Any,
@@ -208,6 +242,7 @@ class Design:
 
     def fit(self, scenario: str | None = None) -> Any:
         """The statsmodels WLS fit to the means. Name the scenario if there are several."""
+        self._planner.spec.require_means("fit()")
         names = self._planner.spec.source.formula.scenarios
         if scenario is None and len(names) > 1:
             raise ValueError(f"this design has several scenarios; pass one of {listed(names)}")
@@ -368,11 +403,12 @@ class Design:
         rates = rejection_rates(
             self._planner.study(), size, sd, alpha, reps, generator(rng), errors
         )
-        table = self.power(size, sd, alpha=alpha)[["scenario", "term", "power"]]
+        table = self.power(size, sigma, alpha=alpha)[["scenario", "term", "power"]]
         return table.assign(power_sim=rates, std_err=np.sqrt(rates * (1 - rates) / reps))
 
     def plot_means(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the means against one factor, with a line for each level of the others."""
+        self._planner.spec.require_means("plot_means()")
         source = self._planner.spec.source
         return draw_means(
             source.cells.labels,

@@ -71,3 +71,9 @@ def assert_simulation_agrees(table, reps=10_000):
     """Within four standard errors, which the few hundred seeded comparisons here can afford."""
     margin = 4 * np.sqrt(table["power"] * (1 - table["power"]) / reps) + 2 / reps
     assert ((table["power_sim"] - table["power"]).abs() <= margin).all(), table
+
+
+def case(name, file="planned_tests.json"):
+    """The inputs, expected values and tolerances of another program's example."""
+    found = next(item for item in reference(file)["cases"] if item["id"] == name)
+    return found["inputs"], found["expected"], found.get("tolerance")

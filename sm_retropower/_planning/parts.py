@@ -86,6 +86,7 @@ class ErrorModel(Protocol):
     rises: bool  # whether λ is proportional to N, and power is known to rise with it
     sum_sq: Array  # SS_Ha for one unit of N, by scenario and test
     values_per_unit: int  # how many numbers a simulated study holds for one unit of N
+    depends_on_pattern: bool  # whether a balanced term's power depends on more than its SS_Ha
     doubts: list[str]  # warnings about the design
 
     def sampling(self, at: Points) -> Sampling:

@@ -36,6 +36,9 @@ class Planner:
     def sigma(self, sigma: Any) -> Any:
         """The user's σ, or else the design's own."""
         pilot, options = self.spec.pilot, self.spec.options
+        if self.spec.effect:
+            checks.refuse("to a standardized effect, whose σ is 1; leave it out", sigma=sigma)
+            return 1.0
         if sigma is not None:
             self._warn_if_by_cell("sigma", sigma, "For an SD in each cell, pass sd= to Design")
             return sigma

@@ -17,6 +17,8 @@ from .._sources.means.typed_means import read_cells
 from .._warnings import warn
 from .allocation import whole_counts
 
+NO_MEANS = "to a design from a standardized effect, whose means are not known; state them in Design"
+
 
 @dataclass(frozen=True)
 class Options:
@@ -37,6 +39,13 @@ class PilotError(NamedTuple):
     covariates: int
 
 
+class StandardizedEffect(NamedTuple):
+    """What `Design.from_effect` was given. The design's means are then made up."""
+
+    measure: str  # "f" or "eta_sq"
+    sizes: list[dict[str, float]]  # for each scenario, by term
+
+
 @dataclass(frozen=True)
 class Specification:
     source: Exemplary
@@ -45,6 +54,11 @@ class Specification:
     # A contrast's sign matters to one-sided tests alone, so those doubts wait for one.
     sign_doubts: list[str] = field(default_factory=list)
     pilot: PilotError | None = None
+    effect: StandardizedEffect | None = None
+
+    def require_means(self, what: str) -> None:
+        if self.effect:
+            raise ValueError(f"{what} does not apply {NO_MEANS}")
 
 
 def specify(

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from .._sources.frames import as_pandas
 from .._sources.means.typed_means import group_codes
 from .._wording import listed, shown
 from .canvas import COLOURS, GUIDE, MARKERS, add_legend, get_axes, literal, style
@@ -73,6 +74,7 @@ def plot_power(table: pd.DataFrame, *, x: str | None = None, ax: "Axes | None" =
     >>> rp.plot_power(design.power(range(10, 155, 5), sigma=[150, 200])).get_xlabel()
     'Total sample size'
     """
+    table = as_pandas(table)
     if not isinstance(table, pd.DataFrame):
         raise TypeError(
             f"table must be a DataFrame such as anova_power returns, not {type(table).__name__}"

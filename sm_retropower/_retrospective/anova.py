@@ -30,8 +30,9 @@ def anova_power(
 
     Parameters
     ----------
-    source
-        A fit, or anything else that `effects` takes.
+    source : fit, tuple or dict of fits, ANOVA table, AnovaRM result or MANOVA
+        A statsmodels OLS, WLS, GLS, Gaussian GLM or MixedLM fit; nested fits, the smallest first;
+        fits by response name; or a table from statsmodels, pingouin, R, SPSS, SAS or JMP.
     typ : {1, 2, 3}, optional
         The type of sums of squares. The default is 3, under any factor coding.
     contrasts : dict, optional
@@ -47,7 +48,8 @@ def anova_power(
     -------
     DataFrame
         `sum_sq, df, F, PR(>F)` and a `Residual` row, as `anova_lm` lays them out. Then `nc`
-        (λ = SS/MSE), `nc_adj` (max(0, λ(v − 2)/v − u)), the `power` and `power_adj` at those,
+        (the noncentrality λ = u·F, for a test on u and v df), `nc_adj` (its unbiased form,
+        max(0, λ(v − 2)/v − u)), the `power` and `power_adj` at those,
         exact limits `power_low` and `power_upp`, and `lsn`, the smallest total size at which
         the observed effect would be significant.
 

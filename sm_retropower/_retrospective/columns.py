@@ -46,11 +46,3 @@ def observed_columns(effects: Effects, alpha: float, conf_level: float) -> dict[
     ).whole()
     limits = nc_limits(effects, conf_level)
     return power_columns(nc, adjusted_nc(nc, u, v), limits, lsn, df_num=u, df_denom=v, alpha=alpha)
-
-
-def require_size(effects: Effects, what: str) -> None:
-    if np.isnan(effects.df_step[effects.df_num > 0]).any():
-        raise ValueError(
-            f"{what}: a study with crossed random effects has no one size to scale. Plan it with "
-            "Design(..., random=RandomEffects(...))"
-        )

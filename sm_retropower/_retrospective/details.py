@@ -12,10 +12,11 @@ from .._core.arrays import Array
 from .._core.distributions import f_critical
 from .._core.noncentrality import adjusted_nc, dwass_limits, sigma_limits
 from .._core.power import f_power
-from .._core.sample_size import LeastSignificantNumber, error_df_at, smallest_testable
+from .._core.sample_size import LeastSignificantNumber, error_df_at
 from .._sources.dispatch import read_source
 from .._sources.record import Effects
-from .columns import nc_limits, power_columns, require_size
+from .columns import nc_limits, power_columns
+from .other_sizes import at_size
 
 
 def power_details(
@@ -31,20 +32,26 @@ def power_details(
     conf_level: float = 0.95,
     robust: bool = False,
 ) -> pd.DataFrame:
-    """Each effect's power over a grid of α, σ, δ and N, with λ = N·δ²/σ².
+    """Each effect's power over a grid of levels α, error SDs σ, effects δ and total sizes N.
+
+    The noncentrality is λ = N·δ²/σ².
 
     Parameters
     ----------
-    source
-        A fit, or anything else that `effects` takes.
+    source : fit, tuple or dict of fits, ANOVA table, AnovaRM result or MANOVA
+        A statsmodels OLS, WLS, GLS, Gaussian GLM or MixedLM fit; nested fits, the smallest first;
+        fits by response name; or a table from statsmodels, pingouin, R, SPSS, SAS or JMP.
     sigma, delta, nobs : float or sequence, optional
-        The error SD, the raw effect size √(SS/n) and the total size. None is the observed value.
+        The error SD, the raw effect size (√(SS/n), for a sum of squares SS from n observations)
+        and the total size. None is the observed value.
     convention : {"exact", "jmp", "sas"}
         How an observed λ is adjusted and bounded. "exact" adjusts and inverts the noncentral F at
         the observed size, then scales. "jmp" and "sas" scale first and use Dwass's limits, whose
         level is 1 − α. See docs/methods.md.
-    typ, contrasts
-        As in `anova_power`.
+    typ : {1, 2, 3}, optional
+        The type of sums of squares, for a fit. The default is 3, under any factor coding.
+    contrasts : dict, optional
+        Extra rows for a fit, such as ``{"trend": {"dose": "linear"}}``.
     alpha : float or sequence
         The level of the tests.
     conf_level : float
@@ -92,19 +99,12 @@ def power_details(
         reason = "to a source without sums of squares; for an effect size, use sensitivity(f=...)"
         checks.refuse(reason, sigma=sigma, delta=delta)
 
-    if nobs is not None:
-        require_size(effects, "nobs= does not apply")
-
-    row, alphas, sigmas, deltas, size = checks.grid(np.arange(len(effects.terms)), *axes)
-    u, v, n, step = (
-        x[row] for x in (effects.testable_df, effects.df_denom, effects.nobs, effects.df_step)
-    )
-    size = n if nobs is None else size
+    row, alphas, sigmas, deltas, sizes = checks.grid(np.arange(len(effects.terms)), *axes)
+    u, v = effects.testable_df[row], effects.df_denom[row]
+    n, step = effects.nobs[row], effects.df_step[row]
+    size, df_denom, growth = at_size(effects, row, None if nobs is None else sizes)
     sigmas = np.sqrt(effects.mse[row]) if sigma is None else sigmas
     deltas = np.sqrt(effects.sum_sq[row] / n) if delta is None else deltas
-    df_denom = v if nobs is None else error_df_at(size, v, n, step)
-    growth = 1.0 if nobs is None else size / n
-    _check_error_df(size, df_denom, n, smallest_testable(v, n, step))
 
     f = effects.F[row] if observed else n * (deltas / sigmas) ** 2 / u
     nc, critical = u * f * growth, f_critical(alphas, u, df_denom)
@@ -156,11 +156,3 @@ def _labels(effects: Effects, row: Array) -> dict[str, Any]:
         for name, values in labels.items()
         if values is not None
     }
-
-
-def _check_error_df(size: Array, df_denom: Array, nobs: Array, least: Array) -> None:
-    if (short := (df_denom < 1 - 1e-9) & (size != nobs)).any():
-        raise ValueError(
-            f"nobs={size[short][0]:g} leaves no error df; nobs is the total size, and this model "
-            f"needs at least {np.ceil(least[short].max()):g}"
-        )

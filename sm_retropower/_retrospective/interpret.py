@@ -16,7 +16,8 @@ from .._sources.dispatch import read_source
 from .._sources.record import Effects
 from .._warnings import warn
 from .._wording import listed
-from .columns import nc_limits, require_size
+from .columns import nc_limits
+from .other_sizes import require_size
 
 
 def sensitivity(
@@ -32,18 +33,24 @@ def sensitivity(
 ) -> pd.DataFrame:
     """The effect sizes that a study supports, and those that it could have detected.
 
-    Effect sizes are Cohen's f = √(λ/n).
+    Effect sizes are Cohen's f = √(λ/n), for a test with noncentrality λ on u and v df, in a study
+    of size n.
 
     Parameters
     ----------
-    source
-        A fit, or anything else that `effects` takes.
+    source : fit, tuple or dict of fits, ANOVA table, AnovaRM result or MANOVA
+        A statsmodels OLS, WLS, GLS, Gaussian GLM or MixedLM fit; nested fits, the smallest first;
+        fits by response name; or a table from statsmodels, pingouin, R, SPSS, SAS or JMP.
     f : float, optional
         The smallest effect that would matter, chosen without regard to these data.
     power : float
         The power that defines "detectable".
-    typ, contrasts, alpha, conf_level
-        As in `anova_power`.
+    typ : {1, 2, 3}, optional
+        The type of sums of squares, for a fit. The default is 3, under any factor coding.
+    contrasts : dict, optional
+        Extra rows for a fit, such as ``{"trend": {"dose": "linear"}}``.
+    alpha, conf_level : float
+        The level of the tests, and of the limits.
     robust : bool
         Test with the fit's own robust or clustered covariance, not with sums of squares.
 
@@ -99,18 +106,23 @@ def followup(
 
     Parameters
     ----------
-    source
-        A fit, or anything else that `effects` takes.
+    source : fit, tuple or dict of fits, ANOVA table, AnovaRM result or MANOVA
+        A statsmodels OLS, WLS, GLS, Gaussian GLM or MixedLM fit; nested fits, the smallest first;
+        fits by response name; or a table from statsmodels, pingouin, R, SPSS, SAS or JMP.
     power : float
         The power that the new study should have.
     assurance : float
-        The confidence that it will have at least that power. λ is taken at its lower limit of
-        this level; 0.5 is the median-unbiased estimate.
+        The confidence that it will have at least that power. The noncentrality is taken at its
+        lower limit of this level; 0.5 is the median-unbiased estimate.
     publication_bias : bool
         Allow for the result having been chosen because it was significant, as R's BUCSS does.
         Terms that are not significant are then NaN.
-    typ, contrasts, alpha
-        As in `anova_power`.
+    typ : {1, 2, 3}, optional
+        The type of sums of squares, for a fit. The default is 3, under any factor coding.
+    contrasts : dict, optional
+        Extra rows for a fit, such as ``{"trend": {"dose": "linear"}}``.
+    alpha : float
+        The level of the tests.
     robust : bool
         Test with the fit's own robust or clustered covariance, not with sums of squares.
 

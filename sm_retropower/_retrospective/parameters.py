@@ -5,16 +5,18 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from .. import _checks as checks
 from .._core.distributions import t_critical, t_sf
-from .._core.noncentrality import sigma_limits
+from .._core.noncentrality import nc_for_power, sigma_limits
 from .._core.power import f_power, type_m_error, type_s_error
 from .._sources.dispatch import require_fit
-from .._sources.fits.coefficients import read_estimates
+from .._sources.fits.coefficients import Estimates, read_estimates
 from .._sources.record import term_table
 from .._wording import listed, shown
 from .columns import observed_columns
+from .other_sizes import at_size
 
 
 def parameter_power(
@@ -32,7 +34,7 @@ def parameter_power(
     Parameters
     ----------
     fit : fit
-        An OLS, WLS, GLS or Gaussian GLM fit.
+        A statsmodels OLS, WLS, GLS, Gaussian GLM or MixedLM fit.
     contrasts : dict, optional
         Extra rows, each with one df.
     alpha, conf_level : float
@@ -75,7 +77,7 @@ def retrodesign(
     Parameters
     ----------
     fit : fit
-        An OLS, WLS, GLS or Gaussian GLM fit.
+        A statsmodels OLS, WLS, GLS, Gaussian GLM or MixedLM fit.
     effect : dict
         From the name of a coefficient or 1-df contrast to its size, in the response's units.
         Take the size from outside this study: the smallest that matters, or a plausible one.
@@ -124,3 +126,69 @@ def retrodesign(
     columns["type_m"] = type_m_error(shift, df, alpha)
     columns["equiv_pvalue"] = t_sf((size - np.abs(estimate)) / std_err, df)
     return term_table(names, None, columns)
+
+
+def detectable(
+    fit: Any,
+    *,
+    contrasts: Mapping[str, Any] | None = None,
+    nobs: ArrayLike | None = None,
+    power: ArrayLike = 0.8,
+    alpha: ArrayLike = 0.05,
+    robust: bool = False,
+) -> pd.DataFrame:
+    """The true size, in the response's units, that each coefficient and 1-df contrast could detect.
+
+    Parameters
+    ----------
+    fit : fit
+        A statsmodels OLS, WLS, GLS, Gaussian GLM or MixedLM fit.
+    contrasts : dict, optional
+        Extra rows, each with one df.
+    nobs : int or sequence, optional
+        Other total sizes. They count clusters or groups where the fit has those.
+    power, alpha : float or sequence
+        The power that defines "detectable", and the level of the two-sided tests.
+    robust : bool
+        Test with the fit's own robust or clustered covariance, not with sums of squares.
+
+    Returns
+    -------
+    DataFrame
+        A grid: `term, alpha, nobs, target`; the `std_err` and `df_denom` at that size; and
+        `detectable`.
+
+    Examples
+    --------
+    >>> fit = smf.ols("breaks ~ wool + tension", rp.datasets.warpbreaks()).fit()
+    >>> rp.detectable(fit).set_index("term").loc["wool[T.B]", "detectable"].round(1).item()
+    9.0
+    """
+    estimates = read_estimates(require_fit(fit, "fit", robust=robust), contrasts)
+    estimates.warn_if_missing()
+    return detectable_sizes(estimates, nobs, power, alpha)
+
+
+def detectable_sizes(estimates: Estimates, nobs: Any, power: Any, alpha: Any) -> pd.DataFrame:
+    effects = estimates.effects
+    row, alphas, sizes, target = checks.grid(
+        np.arange(len(effects.terms)),
+        checks.axis("alpha", alpha, checks.PROBABILITY),
+        np.array([np.nan]) if nobs is None else checks.axis("nobs", nobs, checks.POSITIVE),
+        checks.axis("power", power, checks.PROBABILITY),
+    )
+    checks.check_target(target, alphas)
+    resized = at_size(effects, row, None if nobs is None else sizes)
+    std_err = estimates.std_err[row] / np.sqrt(resized.growth)
+    needed = nc_for_power(target, 1, resized.df_denom, alphas)
+    return pd.DataFrame(
+        {
+            "term": pd.Index(effects.terms)[row],
+            "alpha": alphas,
+            "nobs": resized.nobs,
+            "target": target,
+            "std_err": std_err,
+            "df_denom": resized.df_denom,
+            "detectable": np.sqrt(needed) * std_err,
+        }
+    )

@@ -31,9 +31,9 @@ def effects(
 
     Parameters
     ----------
-    source : fit, tuple of fits, dict of fits, DataFrame, AnovaRM result or MANOVA result
-        An OLS, WLS, GLS or Gaussian GLM fit; nested fits, the smallest first; fits by response
-        name; an `anova_lm`, AnovaRM, SAS OUTSTAT or effects table; or `MANOVA.mv_test()`.
+    source : fit, tuple or dict of fits, ANOVA table, AnovaRM result or MANOVA
+        A statsmodels OLS, WLS, GLS, Gaussian GLM or MixedLM fit; nested fits, the smallest first;
+        fits by response name; or a table from statsmodels, pingouin, R, SPSS, SAS or JMP.
     typ : {1, 2, 3}, optional
         The type of sums of squares, for fits and OUTSTAT frames. The default is 3.
     contrasts : dict, optional

@@ -13,7 +13,7 @@ import pandas as pd
 from .._core.arrays import Array
 from .._hypotheses.span import Hypothesis
 from .._planning.allocation import whole_counts
-from .._planning.specification import Options, PilotError, Specification
+from .._planning.specification import Options, PilotError, Specification, StandardizedEffect
 from .._sources.means.exemplary import build_exemplary
 from .._sources.means.formula import Formula, Part
 from .._sources.means.typed_means import Cells
@@ -81,6 +81,7 @@ def store(spec: Specification) -> Stored:
         "options": asdict(spec.options) | {"corr": pack(spec.options.corr)},
         "sign_doubts": list(spec.sign_doubts),
         "pilot": spec.pilot and tuple(spec.pilot),
+        "effect": spec.effect and tuple(spec.effect),
     }
 
 
@@ -105,4 +106,5 @@ def restore(stored: Stored) -> Specification:
         Options(**options | {"corr": _unpack_optional(options["corr"])}),
         stored["sign_doubts"],
         stored["pilot"] and PilotError(*stored["pilot"]),
+        stored["effect"] and StandardizedEffect(*stored["effect"]),
     )

@@ -91,3 +91,16 @@ def test_the_size_of_the_equivalence_test():
 def test_bad_effects(warp, effect, error, message):
     with pytest.raises(error, match=message):
         rp.retrodesign(warp, effect)
+
+
+def test_detectable(warp):
+    contrasts = {"A - B": {"wool": [1, -1]}}
+    table = rp.detectable(warp, contrasts=contrasts, nobs=[54, 108], power=[0.8, 0.9])
+    assert list(table) == ["term", "alpha", "nobs", "target", "std_err", "df_denom", "detectable"]
+    rows = table[table["term"] == "A - B"]
+    assert_allclose(rows["std_err"], np.sqrt(4 * warp.scale / np.array([54, 54, 108, 108])))
+    power = scipy_power((rows["detectable"] / rows["std_err"]) ** 2, 1, rows["nobs"] - 6)
+    assert_allclose(power, [0.8, 0.9] * 2)
+    assert_allclose(rp.detectable(warp)["std_err"], warp.bse)
+    with pytest.raises(ValueError, match="needs at least 7"):
+        rp.detectable(warp, nobs=6)

@@ -14,6 +14,7 @@ from .group_means import GroupFit, error_df, size_with_df
 class Independent:
     rises = True
     largest = 1e15
+    depends_on_pattern = False
 
     def __init__(self, spec: Specification, hypotheses: Hypotheses):
         self.spec, self.hypotheses = spec, hypotheses

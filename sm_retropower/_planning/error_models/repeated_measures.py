@@ -106,6 +106,7 @@ class RepeatedMeasures:
         self.rises = not self._approximate.any()
         self.sum_sq = hypotheses.sum_sq / self.allocation.basis
         self.values_per_unit = self.occasions
+        self.depends_on_pattern = any(term.epsilon < 1 - 1e-9 for term in terms)
         self.doubts = self._sphericity_doubts(terms) + self._omitted_interactions()
 
     def _error_term(self, test: int) -> ErrorTerm:

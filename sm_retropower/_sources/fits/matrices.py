@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import patsy
 
 from ..._core.arrays import Array
 from ..._hypotheses.compress import compress
@@ -22,6 +21,7 @@ from ..._wording import joined, listed
 from ..contrast_specs import read_contrasts
 from ..model_terms import is_random_term, spec_layout
 from .column_groups import UNGROUPED, array_layout
+from .reloaded import check_levels
 
 
 def statsmodels_class(value: Any) -> str | None:
@@ -89,7 +89,7 @@ class Matrices:
         if isinstance(contrasts, Mapping) and any(
             isinstance(c, Mapping) for c in contrasts.values()
         ):
-            self.check_levels()
+            check_levels(self.source, self.spec, self.model.layout)
         means = self.column_means()
         return read_contrasts(self.model, contrasts, self.names, means, self.categoricals())
 
@@ -99,27 +99,6 @@ class Matrices:
         return "".join(
             f" The test of {joined(terms)} is at {x} = 0." for x, terms in at_zero.items()
         )
-
-    def check_levels(self) -> None:
-        """statsmodels reads a pickled fit's levels anew from the frame, which may have changed."""
-        data = self.source.data
-        if not (hasattr(data, "restore_model_spec") or hasattr(data, "restore_design_info")):
-            return
-        if isinstance(self.spec, patsy.DesignInfo):
-            rebuilt = patsy.build_design_matrices([self.spec], data.frame, return_type="dataframe")[
-                0
-            ]
-        else:
-            rebuilt = self.spec.get_model_matrix(data.frame)
-        if len(rebuilt) != len(self.source.exog):  # rows that lacked a response
-            rebuilt = rebuilt[rebuilt.index.isin(data.row_labels)]
-        coded = self.model.layout.columns.codes.any(axis=1)
-        now, then = np.asarray(rebuilt)[:, coded], self.source.exog[:, coded]
-        if now.shape != then.shape or not np.allclose(now, then):
-            raise ValueError(
-                "the fit was pickled after its data frame had changed, so its factors' levels "
-                "cannot be recovered; fit the model again"
-            )
 
 
 def read_matrices(source: Any, data: FitData, terms: Any = None) -> Matrices:

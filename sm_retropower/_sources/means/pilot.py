@@ -16,6 +16,7 @@ from ..._hypotheses.weights import level_position
 from ..._warnings import warn
 from ..._wording import listed, shown
 from ..fits.inference import Fit
+from ..fits.reloaded import check_levels
 from ..model_terms import column_name
 from ..typed_text import tidy
 from .formula import Formula, Part, quoted
@@ -42,7 +43,7 @@ def read_pilot(fit: Fit, means: Any, weights: Any, contrasts: Any) -> Pilot:
     layout, model = fit.model.layout, fit.model
     _check_portable(fit)
     _check_contrasts(fit, contrasts)
-    fit.matrices.check_levels()
+    check_levels(fit.results.model, fit.matrices.spec, layout)
     if not isinstance(weights, str):
         raise TypeError(
             f"weights must be 'equal', 'observed' or a column of means, not {shown(weights)}"

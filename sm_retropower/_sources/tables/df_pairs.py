@@ -86,10 +86,9 @@ def _is_repeated(sheet: Sheet) -> bool | None:
 
 
 def _error_mean_squares(sheet: Sheet, f: Column, u: Array, v: Array) -> Column:
-    if sheet.has("mse"):
-        return sheet.column("mse")
-    if sheet.has("error_ss"):
-        return over(sheet.column("error_ss"), v)
+    if sheet.has("mse") or sheet.has("error_ss"):
+        given = sheet.column("mse") if sheet.has("mse") else over(sheet.column("error_ss"), v)
+        return Column(np.where(given.values > 0, given.values, np.nan), given.rounding)
     mean_sq = over(sheet.column("sum_sq"), u) if sheet.has("sum_sq") else sheet.column("mean_sq")
     with np.errstate(divide="ignore", invalid="ignore"):
         values = np.where(f.values > 0, mean_sq.values / f.values, np.nan)

@@ -1,5 +1,6 @@
 """Tables whose error has a row of its own: those of `anova_lm`, R, SPSS, SAS, JMP and pingouin."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from ... import _checks as checks
 from ..._core.arrays import Array
 from ..._hypotheses.sums_of_squares import warn_if_untestable
+from ..._warnings import warn
 from ..._wording import listed
 from ..record import NOTED_NOBS, REPEATED, make_effects, stack_responses
 from .f_ratio import best_f, contradictions, error_mean_square, over
@@ -31,7 +33,7 @@ def error_row_effects(sheet: Sheet, nobs: Any, known: float | None = None) -> Re
             "anova_lm left this table's sums of squares at 0; call it with test='F', its default"
         )
     error = _error_of_each_test(roles, terms)
-    u, v = df[tests], df[error]
+    u, v = checks.numbers("each test's df", df[tests], checks.FINITE, missing=True), df[error]
     for row in set(error.tolist()):
         # An error SS that is missing or was rounded to 0 does no harm if the table gives F.
         if not (df[row] > 0 and np.isfinite(f.values[tests[error == row]]).all()):
@@ -72,7 +74,9 @@ def error_row_effects(sheet: Sheet, nobs: Any, known: float | None = None) -> Re
 def check_terms(terms: list[Any]) -> None:
     if not terms:
         raise ValueError("the table has no row that tests an effect")
-    if repeats := dict.fromkeys(t for t in terms if t is not None and terms.count(t) > 1):
+    if None in terms:
+        raise ValueError("a row of the table has numbers but no label; name it, or drop it")
+    if repeats := dict.fromkeys(term for term in terms if terms.count(term) > 1):
         raise ValueError(
             f"the table has several rows for {listed(repeats)}; keep one response and one type of "
             "sums of squares"
@@ -134,4 +138,23 @@ def _implied_size(sheet: Sheet, roles: Roles, df: Array, sum_sq: Array) -> float
         raise ValueError(
             f"a df is missing or infinite, so the table does not imply its size; {ASK}"
         )
+    if not noted and not roles.nobs:
+        _warn_if_a_margin_is_missing({str(sheet.labels[i]): df[i] for i in roles.tests}, size)
     return float(size)
+
+
+def _warn_if_a_margin_is_missing(df: dict[str, float], size: float) -> None:
+    """A:B without B may be nested in A, but its df are then a multiple of A's levels."""
+    for term, term_df in df.items():
+        factors = re.split(r" ?[:*] ?(?![^(]*\))", term)
+        present = [name for name in factors if name in df]
+        if (
+            len(factors) == 2
+            and len(present) == 1
+            and term_df % (df[present[0]] + 1)
+            and df[present[0]] > 1
+        ):
+            warn(
+                f"the table has {term!r} without a row for each of its factors. If rows were "
+                f"dropped, the size is not {size:g} and lsn is off; {ASK}"
+            )

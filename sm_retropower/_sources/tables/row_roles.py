@@ -10,7 +10,7 @@ from .headings import key
 from .sheet import Column
 
 _ERROR = re.compile(r"(residuals?|resid|errors?|residualerror|within(groups?|cells?)?)\d?")
-_INTERCEPTS = ("intercept", "constant")
+_INTERCEPTS = ("intercept", "constant", "constante", "konstanterterm", "intersección", "intercetta")
 _CORRECTED_TOTALS = ("correctedtotal", "ctotal", "totalcorrected")
 _TOTALS = ("total", "totals", "grandtotal", "uncorrectedtotal", *_CORRECTED_TOTALS)
 _MODELS = ("model", "regression", "wholemodel")
@@ -67,6 +67,12 @@ class _Table(NamedTuple):
         same_df = self.df[parts].sum() == self.df[whole]
         return bool(same_df and abs(values[parts].sum() - values[whole]) <= slack)
 
+    def completes(self, model: int, total: int) -> bool:
+        """Whether a row and the error make up a total; in df alone, if an SS is missing."""
+        if np.isnan(self.sum_sq.values[[model, self.error, total]]).any():
+            return bool(self.df[model] + self.df[self.error] == self.df[total])
+        return self.adds_up([model, self.error], total)
+
     def totals(self, rest: list[int], untested: list[int]) -> list[int]:
         """By their labels or, in another language, because they add up."""
         named = [
@@ -81,7 +87,7 @@ class _Table(NamedTuple):
             if i in others
             and self.df[i] > self.df[self.error]
             and (
-                any(self.adds_up([j, self.error], i) for j in others)
+                any(self.completes(j, i) for j in others)
                 or self.adds_up([*(j for j in others if j != i), self.error], i)
             )
         ]
@@ -90,9 +96,13 @@ class _Table(NamedTuple):
             i
             for i in untested
             for j in named + summed
-            if self.df[i] == self.df[j] + 1 and self.sum_sq.values[i] >= self.sum_sq.values[j]
+            if self.df[i] == self.df[j] + 1 and not self.sum_sq.values[i] < self.sum_sq.values[j]
         ]
-        return sorted({*named, *summed, *uncorrected})
+        # Among rows with an F, one without that has the df of any test and the error together.
+        tested = [i for i in rest if i not in untested]
+        least = self.df[self.error] + np.nanmax(self.df[tested], initial=1)
+        large = [i for i in untested if tested and self.df[i] >= least]
+        return sorted({*named, *summed, *uncorrected, *large})
 
     def model(self, rest: list[int], totals: list[int]) -> int | None:
         """The row that sums up the other tests. If there are no others, it is the test."""
@@ -102,16 +112,18 @@ class _Table(NamedTuple):
         for i in [*named, *rest]:
             if self.keys[i] == "correctedmodel":
                 return i
-            if any(self.adds_up([i, self.error], total) for total in totals) and self.df[i]:
+            if any(self.completes(i, total) for total in totals) and self.df[i]:
                 return i
-        for i in named:
+        for i in rest if totals else named:
             others = [j for j in rest if j != i]
             # Other programs' tables have such a row, and call their error Error. In unbalanced data
             # only the df add up. R's and statsmodels' have none, but may have a factor `model`.
             is_factor = any(str(self.labels[i]) in str(self.labels[j]) for j in others)
             by_df = len(others) > 1 and self.df[i] == self.df[others].sum() and not totals
-            if not is_factor and (
-                self.adds_up(others, i) or (by_df and self.keys[self.error] == "error")
+            if (
+                not is_factor
+                and (i in named or len(others) > 1)
+                and (self.adds_up(others, i) or (by_df and self.keys[self.error] == "error"))
             ):
                 return i
         return None

@@ -17,7 +17,7 @@ from .headings import key, meaning
 
 _BLANKS = {".", "-", "–", "—", "na", "nan", "n/a", "#n/a", "none", "null", "<na>"}
 # A bound such as <.001, and a footnote's letter or stars after a number.
-_ORNAMENTS = re.compile(r"^<\s*|\s*([ᵃ-ᶻ*†‡]+|\^?[a-d](,[a-d])*|\([a-d]\))$")
+_ORNAMENTS = re.compile(r"^<\s*|\s*([ᵃ-ᶻ*†‡]+|\^?[a-d](,[a-d])*|\([a-d]\))$", re.IGNORECASE)
 _THOUSANDS = re.compile(r"\d{1,3}((,\d{3})+\.\d+|(,\d{3}){2,}|( \d{3})+(\.\d+)?)")
 # SAS's transport format has no exact 0, and pandas reads its smallest number instead.
 _XPORT_ZERO = 16.0**-65
@@ -119,15 +119,15 @@ class Sheet:
 
     def _rows_of_numbers(self, cells: Array, start: int) -> Array:
         places = [j for name in _STATISTICS for j in self._places(name)]
-        rows, in_other_table = [], False
+        rows, below_r_square = [], False
         for i in range(start, len(cells)):
             if any(_is_number(cell) for cell in cells[i, places]):
-                rows += [] if in_other_table else [i]
+                rows += [] if below_r_square else [i]
+                below_r_square = False
             elif _is_header(cells[i]):
                 self._check_same_layout(cells[i], places)
-                in_other_table = False
             elif any(key(cell) == "rsquare" for cell in cells[i]):  # between SAS's two tables
-                in_other_table = True
+                below_r_square = True
         return np.array(rows, dtype=int)
 
     def _check_same_layout(self, header: Array, places: list[int]) -> None:

@@ -156,3 +156,18 @@ def test_a_labelled_corr_is_aligned_or_refused():
     )
     with pytest.raises(ValueError, match="to_numpy"):
         power(corr.set_axis(list("abcd")))
+
+
+def test_blocks_give_the_textbook_split_plot():
+    plots = cells(blk=list("wxyz"), A=["a", "b"], B=["p", "q", "r"])
+    plots["y"] = np.tile([0, 0.5, 1, 1, 1.2, 2.4], 4)
+    with pytest.warns(
+        rp.PowerWarning, match="leaves out 'blk:B'.*subjects within groups.*blocks=True"
+    ):
+        rp.Design("y ~ blk + A * B", plots, within="B", corr=0.5)
+    contrasts = {"at r": {"A": [1, -1], "B": {"r": 1}}}
+    design = rp.Design(
+        "y ~ A * B", plots[:6], within="B", corr=0.5, blocks=True, contrasts=contrasts
+    )
+    assert design.power(8, 1)["df_denom"].tolist() == [3, 12, 12, 3]
+    assert_simulation_agrees(design.simulate(8, 0.8, rng=0))

@@ -5,6 +5,7 @@ import statsmodels.api as sm
 import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
+from scipy import stats
 
 import sm_retropower as rp
 from tests.support import SEVEN, typed
@@ -111,3 +112,78 @@ def test_a_predictor_named_total(d):
 def test_responses_with_the_same_error_df_keep_their_own_size(d):
     fits = {"a": smf.ols("y ~ A", d[1:]).fit(), "b": smf.ols("y ~ B", d).fit()}
     assert rp.effects(rp.anova_power(fits))["nobs"].tolist() == [23, 24]
+
+
+@pytest.mark.parametrize("test", [None, "f", "chisq"])
+@pytest.mark.parametrize("typ", [2, 3])
+def test_a_table_that_anova_lm_did_not_fill(warp, typ, test):
+    with pytest.raises(ValueError, match="test='F'"):
+        rp.add_power(sm.stats.anova_lm(warp, typ=typ, test=test))
+    assert rp.add_power(sm.stats.anova_lm(warp, typ=2, test="F")).loc["wool", "lsn"] == 58
+
+
+@pytest.mark.parametrize("test", [None, "f"])
+def test_type_1_has_its_sums_of_squares_without_the_test(warp, test):
+    assert rp.add_power(sm.stats.anova_lm(warp, test=test))["lsn"].tolist()[:3] == [58, 23, 43]
+
+
+@pytest.mark.parametrize("typ", [2, 3])
+def test_a_robust_table_is_not_called_wrong(d, typ):
+    model = smf.ols("y ~ C(A, Sum) * C(B, Sum)", d)
+    table = sm.stats.anova_lm(model.fit(), typ=typ, robust="hc3")
+    with pytest.warns(rp.PowerWarning, match="table is robust.*robust=True.*cov_type='HC3'"):
+        unconfirmed = rp.add_power(table, fit=model.fit())
+    assert_allclose(rp.add_power(table, fit=model.fit(cov_type="HC3"), robust=True), unconfirmed)
+    assert_allclose(unconfirmed["nc"].dropna(), (table["F"] * table["df"]).dropna()[-3:])
+    with pytest.raises(ValueError, match=r"anova_power\(fit, robust=True\)"):
+        rp.add_power(
+            sm.stats.anova_lm(model.fit(), typ=typ), fit=model.fit(cov_type="HC3"), robust=True
+        )
+
+
+def test_a_robust_table_can_be_wrong_too(d):
+    fit = smf.ols("y ~ A * B", d).fit(cov_type="HC3")
+    with pytest.warns(rp.PowerWarning, match=r"wrong for this fit.*A \(Type III\)"):
+        rp.add_power(sm.stats.anova_lm(fit, typ=3), fit=fit, robust=True)
+
+
+def test_our_own_tables_are_sources(d):
+    for fit in (
+        smf.glm("y ~ A + B", d, freq_weights=d.w + 0.3).fit(),
+        smf.glm("y ~ A + B", d).fit(scale=9.0),
+    ):
+        assert_frame_equal(rp.effects(rp.effects(fit)), rp.effects(fit))
+        assert_allclose(
+            rp.anova_power(rp.anova_power(fit))[SEVEN][:2], rp.anova_power(fit)[SEVEN][:2]
+        )
+
+
+def test_rounding_below_zero_is_zero():
+    assert rp.anova_power(typed(-1e-15, 1, 10, 1, 12))["power"].iloc[0] == 0.05
+    assert rp.ftest_power(-2e-15, 1, 10)["power"].item() == 0.05
+
+
+def test_the_advice_about_df_step():
+    sizes = np.arange(2, 200)
+    right = sizes[stats.f.sf(2.5 * sizes / 10, 2, 2 * (sizes - 1)) <= 0.05][0]
+    with pytest.warns(rp.PowerWarning, match="as df_step="):
+        rp.ftest_power(2.5, 2, 18, 10)
+    assert rp.ftest_power(2.5, 2, 18, 10, df_step=2)["lsn"].item() == right
+    with pytest.warns(rp.PowerWarning, match="a df_step column"):
+        rp.effects(typed(5, 2, 18, 1, 10))
+    assert rp.anova_power(typed(5, 2, 18, 1, 10).assign(df_step=2))["lsn"].iloc[0] == right
+
+
+def test_a_missing_df_asks_for_the_size(warp):
+    table = sm.stats.anova_lm(warp, typ=2)
+    table.loc["tension", "df"] = np.nan
+    with pytest.raises(ValueError, match=r"df is missing.*pass nobs="):
+        rp.add_power(table)
+    assert_allclose(rp.add_power(table, nobs=54)["lsn"], [58, np.nan, 43, np.nan])
+
+
+def test_a_dropped_main_effect_is_noticed(warp):
+    table = sm.stats.anova_lm(warp, typ=2).drop("wool")
+    with pytest.warns(rp.PowerWarning, match="If rows were dropped.*pass nobs="):
+        rp.add_power(table)
+    assert rp.add_power(table, nobs=54)["lsn"].tolist()[:2] == [23, 43]

@@ -39,3 +39,21 @@ def test_anovarm_counts_subjects_and_each_effect_has_its_own_error():
 def test_every_function_takes_it(function):
     source = repeated(5)
     pd.testing.assert_frame_equal(function(source), function(rp.effects(source)))
+
+
+def two_times(values):
+    data = pd.DataFrame({"s": np.repeat(range(4), 2), "t": [1, 2] * 4, "y": values})
+    return data, AnovaRM(data, "y", "s", ["t"]).fit()
+
+
+def test_an_f_that_rounds_below_zero():
+    row = rp.anova_power(two_times([4, 5, 2, 2, 4, 5, 3, 1])[1]).iloc[0]
+    assert (row["F"], row["power"]) == pytest.approx((0, 0.05), abs=1e-12)
+
+
+def test_a_nan_response():
+    data, result = two_times([4, 5, 2, 2, 4, 6, 3, np.nan])
+    with pytest.raises(ValueError, match="response is NaN: drop the subjects"):
+        rp.anova_power(result)
+    found = rp.effects(AnovaRM(data[:6], "y", "s", ["t"]).fit())
+    assert found["pvalue"].item() == pytest.approx(stats.ttest_1samp([1, 0, 2], 0).pvalue)

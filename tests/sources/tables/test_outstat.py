@@ -63,3 +63,25 @@ def test_bad_outstat(outstat):
 def test_every_function_takes_it(outstat, function):
     source = outstat
     pd.testing.assert_frame_equal(function(source), function(rp.effects(source)))
+
+
+def test_zero_as_an_xport_file_has_it(outstat):
+    table = outstat[:8].astype({"DF": float})
+    table.loc[4, ["DF", "SS"]] = 5.397605346934028e-79
+    with pytest.warns(rp.PowerWarning, match="no df are left to test 'A'"):
+        assert rp.anova_power(table).loc["A", ["power", "lsn"]].isna().all()
+
+
+def test_an_f_that_is_not_that_of_the_sums_of_squares(outstat):
+    table = outstat[:8].assign(F=outstat.SS / outstat.DF / (297.6708 / 18))
+    expected = rp.effects(table)
+    table.loc[4, "F"] = 2.0
+    with pytest.warns(rp.PowerWarning, match="F for 'A' is 2"):
+        assert_allclose(rp.effects(table), expected)
+
+
+def test_rows_that_are_not_used_may_hold_anything(outstat):
+    extra = pd.DataFrame(
+        [("y", "A", "CANCORR", ".", "."), ("y", "A", "SCORE", "?", -1)], columns=outstat.columns
+    )
+    assert_allclose(rp.effects(pd.concat([outstat, extra])), rp.effects(outstat))

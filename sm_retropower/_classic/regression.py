@@ -1,0 +1,151 @@
+"""Power and sample size of a multiple regression's F test, from its R²."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks as checks
+from .._core.arrays import Array
+from .._core.distributions import f_critical
+from .._core.power import f_power
+from .._core.quadrature import chi2_nodes
+from .._core.sample_size import size_guess, smallest_size
+
+
+class _Regression:
+    """The arguments that the two functions share, and `own`, the one that each has beside them."""
+
+    def __init__(
+        self,
+        r2: Any,
+        predictors: Any,
+        tested: Any,
+        r2_reduced: Any,
+        alpha: Any,
+        random: Any,
+        **own: tuple[Any, checks.Rule],
+    ):
+        self.random = checks.flag("random", random)
+        self.batch = checks.Batch(
+            r2=(r2, checks.SHARE),
+            r2_reduced=(r2_reduced, checks.SHARE),
+            predictors=(predictors, checks.COUNT),
+            tested=(predictors if tested is None else tested, checks.COUNT),
+            alpha=(alpha, checks.PROBABILITY),
+            **own,
+        )
+        full, reduced, self.predictors, self.tested, self.alpha, self.own = self.batch.values
+        if (wrong := reduced > full).any():
+            raise ValueError(
+                f"r2_reduced={reduced[wrong][0]:g} is above r2={full[wrong][0]:g}; r2 is that of "
+                "the full model, not the increase"
+            )
+        if (wrong := self.tested > self.predictors).any():
+            raise ValueError(
+                f"tested={self.tested[wrong][0]:g} is above predictors="
+                f"{self.predictors[wrong][0]:g}, which counts them all, tested or not"
+            )
+        if ((reduced > 0) & (self.tested == self.predictors)).any():
+            raise ValueError(
+                "r2_reduced is the R² of the predictors that are not tested, and all are tested; "
+                "pass tested=, the number that are added"
+            )
+        self.f_squared = (full - reduced) / (1 - full)
+
+    def power(self, nobs: Array, rows: Array) -> Array:
+        f_squared, u, alpha = self.f_squared[rows], self.tested[rows], self.alpha[rows]
+        v = nobs - self.predictors[rows] - 1
+        if not self.random:
+            return f_power(nobs * f_squared, u, v, alpha)
+        # Given normal predictors, λ is f² times a χ² on N − 1 − untested df, which is u + v.
+        power, critical = np.empty(nobs.shape), f_critical(alpha, u, v)
+        gentle = (f_squared < 1) & (v > 20)
+        for part, count in ((gentle, 8), (~gentle, 161)):
+            spread, weights = chi2_nodes((u + v)[part], count)
+            given = f_power(f_squared[part] * spread, u[part], v[part], alpha[part], critical[part])
+            power[part] = np.minimum(weights @ given, 1)
+        return np.where((f_squared == 0) & ~np.isnan(power), alpha, power)
+
+
+def r2_power(
+    r2: ArrayLike,
+    nobs: ArrayLike,
+    *,
+    predictors: ArrayLike,
+    tested: ArrayLike | None = None,
+    r2_reduced: ArrayLike = 0.0,
+    alpha: ArrayLike = 0.05,
+    random: bool = False,
+) -> Array | float:
+    """The power of the F test that some predictors of a regression raise its R².
+
+    With Cohen's f² = (r2 − r2_reduced)/(1 − r2) and N observations, the noncentrality is N·f².
+    The arguments broadcast.
+
+    Parameters
+    ----------
+    r2 : float or array
+        The population R² of the full model.
+    nobs : int or array
+        The number of observations, N.
+    predictors : int or array
+        The number of predictors in the full model, without the intercept.
+    tested : int or array, optional
+        How many of them are tested. By default all.
+    r2_reduced : float or array
+        The R² without the tested predictors.
+    alpha : float or array
+        The level of the test.
+    random : bool
+        Take the predictors as sampled from a multivariate normal, not as set by the experimenter.
+
+    Returns
+    -------
+    float or array
+
+    Examples
+    --------
+    >>> round(rp.r2_power(0.1, 95, predictors=5), 4)
+    0.6736
+    """
+    model = _Regression(
+        r2, predictors, tested, r2_reduced, alpha, random, nobs=(nobs, checks.POSITIVE)
+    )
+    checks.check_error_df(model.own, model.predictors + 1, "parameters")
+    return model.batch.result(model.power(model.own, np.arange(model.own.size)))
+
+
+def r2_sample_size(
+    r2: ArrayLike,
+    *,
+    predictors: ArrayLike,
+    tested: ArrayLike | None = None,
+    r2_reduced: ArrayLike = 0.0,
+    power: ArrayLike = 0.8,
+    alpha: ArrayLike = 0.05,
+    random: bool = False,
+) -> Array | float:
+    """The smallest number of observations at which a regression's F test reaches `power`.
+
+    `tested` of the `predictors` (by default all) raise the population R² from `r2_reduced` to `r2`.
+    `alpha` is the level of the test, and `random` takes the predictors as multivariate normal. The
+    arguments broadcast. The size is inf if R² does not rise.
+
+    Examples
+    --------
+    >>> rp.r2_sample_size(0.13, predictors=5)
+    92.0
+    """
+    model = _Regression(
+        r2, predictors, tested, r2_reduced, alpha, random, power=(power, checks.PROBABILITY)
+    )
+    target = model.own
+    checks.check_target(target, model.alpha)
+    guess = size_guess(model.f_squared, model.tested, target, model.alpha)
+    if model.random:  # the untested predictors use up some of the tested ones' spread
+        guess += model.predictors - model.tested + 2
+    size = smallest_size(
+        lambda nobs, rows: model.power(nobs, rows) - target[rows], model.predictors + 2, guess
+    )
+    return model.batch.result(size)

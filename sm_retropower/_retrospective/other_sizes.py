@@ -1,0 +1,39 @@
+"""An observed study, scaled to another size."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._core.arrays import Array
+from .._core.sample_size import error_df_at, smallest_testable
+from .._sources.record import Effects
+
+
+class Resized(NamedTuple):
+    nobs: Array
+    df_denom: Array
+    growth: Array | float  # the factor by which λ grows
+
+
+def at_size(effects: Effects, row: Array, nobs: Array | None) -> Resized:
+    """The tests at the positions `row`, at the sizes `nobs`; None keeps the observed size."""
+    v, observed, step = effects.df_denom[row], effects.nobs[row], effects.df_step[row]
+    if nobs is None:
+        return Resized(observed, v, 1.0)
+    require_size(effects, "nobs= does not apply")
+    df_denom = error_df_at(nobs, v, observed, step)
+    if (short := (df_denom < 1 - 1e-9) & (nobs != observed)).any():
+        least = smallest_testable(v, observed, step)[short].max()
+        raise ValueError(
+            f"nobs={nobs[short][0]:g} leaves no error df; nobs is the total size, and this model "
+            f"needs at least {np.ceil(least):g}"
+        )
+    return Resized(nobs, df_denom, nobs / observed)
+
+
+def require_size(effects: Effects, what: str) -> None:
+    if np.isnan(effects.df_step[effects.df_num > 0]).any():
+        raise ValueError(
+            f"{what}: a study with crossed random effects has no one size to scale. Plan it with "
+            "Design(..., random=RandomEffects(...))"
+        )
