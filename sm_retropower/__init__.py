@@ -20,6 +20,7 @@ from ._retrospective.interpret import followup, sensitivity
 from ._retrospective.parameters import detectable, parameter_power, retrodesign
 from ._retrospective.variance_explained import effect_sizes
 from ._sources.dispatch import effects
+from ._sources.means.random_statement import RandomEffects
 from ._warnings import PowerWarning
 
 __version__ = "0.1.0"
@@ -27,6 +28,7 @@ __version__ = "0.1.0"
 __all__ = [
     "Design",
     "PowerWarning",
+    "RandomEffects",
     "add_power",
     "anova_power",
     "approximate_power",

@@ -1,7 +1,7 @@
 """`Design`: the public face of planning. It checks arguments, and calls the layers below."""
 
 import inspect
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from . import _checks as checks
 from ._planning import grids
 from ._planning.allocation import warn_if_coarse
+from ._planning.cheapest import cheapest_table
 from ._planning.planner import Planner
 from ._planning.simulation import rejection_rates
 from ._planning.specification import PilotError, Specification, specify
@@ -20,9 +21,12 @@ from ._random import Seed, generator
 from ._report.description import describe
 from ._report.means_plot import draw_means
 from ._sources.dispatch import require_fit
+from ._sources.fits.mixed import Mixed
 from ._sources.means.exemplary import exemplary_fit
 from ._sources.means.formula import Formula, parse_formula
+from ._sources.means.group_layout import read_mixed_pilot
 from ._sources.means.pilot import ROBUST_PILOT, read_pilot
+from ._sources.means.random_statement import RandomEffects
 from ._sources.means.textbook import read_textbook
 from ._sources.means.typed_means import as_frame
 from ._storage.migration import migrate
@@ -66,6 +70,8 @@ class Design:
         of first appearance.
     within_test : {"univariate", "greenhouse-geisser", "hotelling-lawley"}
         The test of within-subject effects.
+    random : RandomEffects, optional
+        Random blocks, clusters or slopes. `nobs` then counts groups, and σ is the residual SD.
 
     Examples
     --------
@@ -88,6 +94,7 @@ class Design:
         within: str | Sequence[str] | None = None,
         corr: ArrayLike | None = None,
         within_test: str = "univariate",
+        random: RandomEffects | None = None,
     ):
         given: Any = formula  # from_fit passes a Formula
         if not isinstance(given, str | Formula):
@@ -110,6 +117,7 @@ class Design:
             within=within,
             corr=corr,
             within_test=within_test,
+            random=random,
         )
         self._planner = Planner(spec)
         for message in self._planner.errors.doubts:
@@ -200,7 +208,8 @@ class Design:
         Parameters
         ----------
         fit : fit
-            An unweighted fit from a formula, in which no covariate interacts with a factor.
+            An unweighted fit from a formula, in which no covariate interacts with a factor; or a
+            MixedLM fit whose groups have a common layout, which also gives the random effects.
         means : DataFrame, optional
             Means to use instead of the fitted ones: a column for each factor, and one named as the
             response. Without that name, every other column is a scenario.
@@ -209,7 +218,8 @@ class Design:
         robust : bool
             Must be False: a robust covariance gives a design no σ.
         **options
-            As for `Design`.
+            As for `Design`. `blocks` may name the pilot's block factor, so that a larger study
+            has more blocks.
 
         Examples
         --------
@@ -222,11 +232,19 @@ class Design:
             "to a pilot, whose rows are independent; use Design", within=options.get("within")
         )
         fitted = require_fit(fit, "fit", advice=ROBUST_PILOT)
-        pilot = read_pilot(fitted, means, weights, options.get("contrasts"))
+        if isinstance(weights, str) and weights.lower() in ("equal", "observed"):
+            weights = weights.lower()
+        contrasts, block = options.get("contrasts"), options.get("blocks")
+        if isinstance(fitted.inference, Mixed):
+            checks.refuse("to a MixedLM pilot, whose groups are its blocks", blocks=block or None)
+            pilot = read_mixed_pilot(fitted, fitted.inference, means, weights, contrasts)
+        elif isinstance(block, str):
+            pilot, options["blocks"] = read_pilot(fitted, means, weights, contrasts, block), True
+        else:
+            pilot = read_pilot(fitted, means, weights, contrasts, None)
         formula: Any = pilot.formula
-        options.setdefault("covariates", pilot.covariates)
-        design = cls(formula, pilot.means, weights=pilot.weights, **options)
-        error = PilotError(pilot.sigma, pilot.df, pilot.covariates)
+        design = cls(formula, pilot.means, weights=pilot.weights, **pilot.options | options)
+        error = PilotError(pilot.sigma, pilot.df, pilot.options.get("covariates", 0))
         design._planner = Planner(replace(design._planner.spec, pilot=error))
         return design
 
@@ -351,6 +369,52 @@ class Design:
             checks.axis("alpha", alpha, checks.PROBABILITY),
             planner.sigmas(sigma),
             planner.sizes(nobs, whole_cells=planner.errors.allocation.whole is not None),
+            checks.axis("power", power, checks.PROBABILITY),
+        )
+
+    def cheapest(
+        self,
+        term: str,
+        cost: Callable[..., float],
+        sigma: ArrayLike | None = None,
+        *,
+        power: ArrayLike = 0.8,
+        alpha: ArrayLike = 0.05,
+    ) -> pd.DataFrame:
+        """The whole `nobs` and counts of least cost at which one test reaches the target power.
+
+        Parameters
+        ----------
+        term : str
+            The test.
+        cost : function
+            Takes `nobs` and each count of the design's `RandomEffects` by name, and rises with
+            each. The counts that the design was given play no part.
+        sigma, power, alpha : float or sequence
+            The residual SD, the target power and the level of the test.
+
+        Returns
+        -------
+        DataFrame
+            A grid: `scenario, term, alpha, sigma, target, nobs`, each count, `cost, power`.
+
+        Examples
+        --------
+        >>> schools = rp.RandomEffects("school", {"school": 0.05}, "arm", {"pupil": 25})
+        >>> design = rp.Design("y ~ arm", {"arm": ["a", "b"], "y": [0, 0.3]}, random=schools)
+        >>> best = design.cheapest("arm", lambda nobs, pupil: nobs * (500 + 10 * pupil), 0.97)
+        >>> best[["nobs", "pupil"]].values.tolist()
+        [[30.0, 31.0]]
+        """
+        planner, study = self._planner, self._planner.study()
+        random = planner.spec.options.random
+        return cheapest_table(
+            study,
+            [study.position(term)],
+            cost,
+            list(random.counts) if random else [],
+            checks.axis("alpha", alpha, checks.PROBABILITY),
+            planner.sigmas(sigma),
             checks.axis("power", power, checks.PROBABILITY),
         )
 

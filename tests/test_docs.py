@@ -49,8 +49,8 @@ def test_an_example_script_has_output(script, capsys):
 
 def test_docstring_examples():
     runner = doctest.DocTestRunner()
-    for found in pkgutil.walk_packages(rp.__path__, "sm_retropower."):
-        module = importlib.import_module(found.name)
+    inner = [found.name for found in pkgutil.walk_packages(rp.__path__, "sm_retropower.")]
+    for module in map(importlib.import_module, ["sm_retropower", *inner]):
         for test in doctest.DocTestFinder().find(
             module, globs={"rp": rp, "pd": pd, "sm": sm, "smf": smf}
         ):

@@ -8,6 +8,8 @@ import pandas as pd
 from .. import _checks as checks
 from .._core.arrays import Array
 from .._core.noncentrality import sigma_limits
+from .._warnings import warn
+from .._wording import joined, listed
 from .parts import Points
 from .study import Study
 
@@ -69,12 +71,18 @@ def sample_size_table(
     scenario, test, alpha, sigma, target = every_test(study, alpha, sigma, target)
     checks.check_target(target, alpha)
     at = Points(scenario, test, np.full(test.shape, study.errors.largest), sigma)
-    exact, nobs = study.sample_size(at, target, alpha, unit)
-    found = np.isfinite(nobs)
-    sampling = study.sampling(at.take(found)._replace(nobs=nobs[found]))
-    # Where no N is enough, report the most power that there is: α.
+    exact, nobs, capped = study.sample_size(at, target, alpha, unit)
+    # Where no N is enough, report the most power that there is: its cap, or α without an effect.
     df_denom, power = nobs.copy(), np.where(np.isinf(nobs), alpha, np.nan)
+    found = np.isfinite(nobs) | capped
+    sampling = study.sampling(at._replace(nobs=np.where(capped, at.nobs, nobs)).take(found))
     df_denom[found], power[found] = sampling.df_denom, study.decision.power(sampling, alpha[found])
+    if capped.any():
+        names = dict.fromkeys(study.names[i] for i in test[capped])
+        warn(
+            f"no nobs gives {listed(names)} the target power: it levels off at "
+            f"{joined([f'{cap:.3f}' for cap in power[capped]], 5)}, because {study.errors.ceiling}"
+        )
     columns = {"alpha": alpha, "sigma": sigma, "target": target, "nobs_exact": exact, "nobs": nobs}
     return labelled(study, scenario, test, columns | {"df_denom": df_denom, "power": power})
 

@@ -26,9 +26,13 @@ class Points(NamedTuple):
     test: Array
     nobs: Array
     sigma: Array
+    counts: Array | None = None  # a column for each of the design's counts, if not its own
 
     def take(self, rows: Array) -> "Points":
-        return Points(*(values[rows] for values in self))
+        counts = None if self.counts is None else self.counts[rows]
+        return Points(
+            self.scenario[rows], self.test[rows], self.nobs[rows], self.sigma[rows], counts
+        )
 
 
 def noncentral_f_power(sampling: "Sampling", alpha: Array) -> Array:
@@ -85,12 +89,15 @@ class ErrorModel(Protocol):
     largest: float  # the N that stands for an infinite one
     rises: bool  # whether λ is proportional to N, and power is known to rise with it
     sum_sq: Array  # SS_Ha for one unit of N, by scenario and test
-    values_per_unit: int  # how many numbers a simulated study holds for one unit of N
+    ceiling: str  # why power can level off below 1, and what helps; empty if it cannot
     depends_on_pattern: bool  # whether a balanced term's power depends on more than its SS_Ha
     doubts: list[str]  # warnings about the design
 
     def sampling(self, at: Points) -> Sampling:
         """Estimates are the departures from the hypotheses, in their own bases."""
+
+    def values(self, nobs: int) -> int:
+        """How many numbers one simulated study holds."""
 
     def simulator(self, nobs: int, sigma: float, rng: np.random.Generator) -> Simulator: ...
 

@@ -24,7 +24,7 @@ def rejection_rates(
     errors: Any,
 ) -> Array:
     """The share of `reps` simulated studies that is significant, by scenario and then test."""
-    values = nobs * study.errors.values_per_unit
+    values = study.errors.values(nobs)
     if values > _MOST_VALUES:
         raise ValueError(
             f"nobs={nobs:,} is too large to simulate: one study may hold {_MOST_VALUES:,} values. "

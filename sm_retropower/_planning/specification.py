@@ -13,8 +13,11 @@ from .._sources.means.exemplary import Exemplary, planned_hypotheses, read_exemp
 from .._sources.means.formula import Formula
 from .._sources.means.level_order import order_doubts
 from .._sources.means.occasions import arrange, correlation_matrix, within_names
+from .._sources.means.random_layout import random_columns
+from .._sources.means.random_statement import RandomEffects
 from .._sources.means.typed_means import read_cells
 from .._warnings import warn
+from .._wording import shown
 from .allocation import whole_counts
 
 NO_MEANS = "to a design from a standardized effect, whose means are not known; state them in Design"
@@ -29,13 +32,14 @@ class Options:
     within: tuple[str, ...] = ()
     corr: Array | None = None
     within_test: str = "univariate"
+    random: RandomEffects | None = None
 
 
 class PilotError(NamedTuple):
     """What a pilot study knew about σ."""
 
     sigma: float
-    df: float
+    df: float | None  # None where power has no limits from σ alone
     covariates: int
 
 
@@ -74,6 +78,7 @@ def specify(
     within: Any = None,
     corr: Any = None,
     within_test: Any = "univariate",
+    random: Any = None,
 ) -> Specification:
     """Check the arguments of `Design`, and read its means and hypotheses."""
     options = Options(
@@ -83,9 +88,14 @@ def specify(
         covariate_r2=checks.number("covariate_r2", covariate_r2, checks.SHARE),
         within=() if within is None else tuple(within_names(within, formula.variables)),
         within_test=checks.choice("within_test", within_test, WITHIN_TESTS),
+        random=random,
     )
     _check_combination(options, corr)
-    cells = read_cells(means, formula.variables, formula.scenarios, weights)
+    variables = formula.variables
+    if options.random:
+        named = random_columns(options.random, list(means.columns), formula.scenarios)
+        variables = list(dict.fromkeys([*variables, *named]))
+    cells = read_cells(means, variables, formula.scenarios, weights, merge=not options.random)
     if options.within:
         cells, occasions = arrange(cells, list(options.within))
         labels = cells.labels[list(options.within)][:occasions]
@@ -102,11 +112,35 @@ def specify(
 def _check_combination(options: Options, corr: Any) -> None:
     if options.covariate_r2 and not options.covariates:
         raise ValueError("covariate_r2 needs covariates=, the number of covariates that explain it")
+    if options.random is not None:
+        _check_random(options)
     if options.within:
         checks.refuse("together with within=", covariates=options.covariates or None)
     else:
         test = None if options.within_test == "univariate" else options.within_test
         checks.refuse("without within=, the repeated factors", corr=corr, within_test=test)
+
+
+def _check_random(options: Options) -> None:
+    if not isinstance(options.random, RandomEffects):
+        raise TypeError(
+            "random must be a RandomEffects, such as RandomEffects('block', {'block': 0.5}), "
+            f"not {shown(options.random)}"
+        )
+    checks.refuse(
+        "together with random=. Leave it out: a column that is not in between= varies within a "
+        "group. A common corr is a variance of corr·σ² for the groups, with sigma = σ·√(1 − corr)",
+        within=list(options.within) or None,
+    )
+    checks.refuse(
+        "together with random=. Make the blocks the groups, and state the units within them as "
+        "'block:column', or with counts=",
+        blocks=options.blocks or None,
+    )
+    checks.refuse(
+        "together with random=. Give the variances and sigma that are left after adjusting",
+        covariates=options.covariates or None,
+    )
 
 
 def _check_structure(source: Exemplary, options: Options) -> None:

@@ -11,6 +11,7 @@ from .fits.inference import Fit, fit_effects
 from .fits.least_squares import PASS_ROBUST, read_least_squares
 from .fits.manova import manova_effects, mv_test_effects
 from .fits.matrices import statsmodels_class
+from .fits.mixed import mixed_matrices, read_mixed
 from .fits.nested import nested_effects
 from .frames import as_pandas
 from .record import COLUMNS, NOTED_DF_LOST, Effects, stack_responses
@@ -106,11 +107,18 @@ def read_source(
     return fit_effects(fit, typ, contrasts, order)
 
 
+def _is_mixed(value: Any) -> bool:
+    return statsmodels_class(getattr(value, "model", None)) == "MixedLM"
+
+
 def _nested(fits: Sequence[Any], robust: bool) -> Effects:
     if len(fits) < 2:
         raise ValueError(f"a tuple must hold two or more nested fits; got {len(fits)}")
     role = "each item of a tuple"
-    smaller = [require_fit(fit, role, advice=None).matrices for fit in fits[:-1]]
+    smaller = [
+        mixed_matrices(fit) if _is_mixed(fit) else require_fit(fit, role, advice=None).matrices
+        for fit in fits[:-1]
+    ]
     return nested_effects(smaller, require_fit(fits[-1], role, robust=robust))
 
 
@@ -141,6 +149,9 @@ def require_fit(
     """`others` lists what else `role` could be. `advice` is for a robust fit without `robust`."""
     robust, kind = checks.flag("robust", robust), statsmodels_class(value)
     if kind and not isinstance(value, pd.DataFrame) and hasattr(value, "model"):
+        if _is_mixed(value):
+            checks.refuse("to a MixedLM fit, which models the groups itself", robust=robust or None)
+            return read_mixed(value, terms)
         return read_least_squares(value, terms, robust, advice)
     if kind and kind != "MANOVA" and hasattr(value, "fit"):
         step = ".fit().mv_test()" if "Multivariate" in kind else ".fit()"

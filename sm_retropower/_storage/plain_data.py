@@ -4,7 +4,6 @@ The model matrix and the hypotheses are stored as numbers. So a design gives the
 gave when it was stored, even if a function in its formula has been changed since.
 """
 
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -16,6 +15,7 @@ from .._planning.allocation import whole_counts
 from .._planning.specification import Options, PilotError, Specification, StandardizedEffect
 from .._sources.means.exemplary import build_exemplary
 from .._sources.means.formula import Formula, Part
+from .._sources.means.random_statement import RandomEffects, arguments
 from .._sources.means.typed_means import Cells
 
 VERSION = 2
@@ -61,6 +61,21 @@ def _unpack_labels(stored: Stored, rows: int) -> pd.DataFrame:
     )
 
 
+def _pack_options(options: Options) -> Stored:
+    return vars(options) | {
+        "corr": pack(options.corr),
+        "random": options.random and arguments(options.random),
+    }
+
+
+def _unpack_options(stored: Stored) -> Options:
+    """An option that was not stored has its default."""
+    options: Stored = stored | {"corr": _unpack_optional(stored["corr"])}
+    if options.get("random"):
+        options["random"] = RandomEffects(*options["random"])
+    return Options(**options)
+
+
 def store(spec: Specification) -> Stored:
     formula, cells = spec.source.formula, spec.source.cells
     return {
@@ -78,7 +93,7 @@ def store(spec: Specification) -> Stored:
             name: {"basis": pack(basis), "offset": pack(offset), "rows": pack(rows)}
             for name, (basis, offset, rows) in spec.hypotheses.items()
         },
-        "options": asdict(spec.options) | {"corr": pack(spec.options.corr)},
+        "options": _pack_options(spec.options),
         "sign_doubts": list(spec.sign_doubts),
         "pilot": spec.pilot and tuple(spec.pilot),
         "effect": spec.effect and tuple(spec.effect),
@@ -96,14 +111,13 @@ def restore(stored: Stored) -> Specification:
     weights = _unpack(stored["weights"])
     labels = _unpack_labels(stored["labels"], len(weights))
     cells = Cells(labels, _unpack(stored["means"]), weights, ordered=stored["ordered"])
-    options = stored["options"]
     return Specification(
         build_exemplary(formula, cells, whole_counts(weights), _unpack(stored["matrix"])),
         {
             name: Hypothesis(_unpack(h["basis"]), _unpack(h["offset"]), _unpack_optional(h["rows"]))
             for name, h in stored["hypotheses"].items()
         },
-        Options(**options | {"corr": _unpack_optional(options["corr"])}),
+        _unpack_options(stored["options"]),
         stored["sign_doubts"],
         stored["pilot"] and PilotError(*stored["pilot"]),
         stored["effect"] and StandardizedEffect(*stored["effect"]),

@@ -14,6 +14,7 @@ from .group_means import GroupFit, error_df, size_with_df
 class Independent:
     rises = True
     largest = 1e15
+    ceiling = ""
     depends_on_pattern = False
 
     def __init__(self, spec: Specification, hypotheses: Hypotheses):
@@ -26,7 +27,6 @@ class Independent:
             len(hypotheses.names), size_with_df(1, self._spent, self._block_size)
         )
         self.sum_sq = hypotheses.sum_sq / self.allocation.basis
-        self.values_per_unit = 1 + options.covariates
         self.doubts: list[str] = []
 
     def error_df(self, nobs: Array | float) -> Array:
@@ -50,6 +50,9 @@ class Independent:
             estimate=self.hypotheses.estimate[at.scenario, at.test],
             std_err=sd * np.sqrt(self.allocation.basis / at.nobs),
         )
+
+    def values(self, nobs: int) -> int:
+        return nobs * (1 + self.spec.options.covariates)
 
     def simulator(self, nobs: int, sigma: float, rng: np.random.Generator) -> "Trials":
         return Trials(self, nobs, sigma, rng)

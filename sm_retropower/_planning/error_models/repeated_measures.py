@@ -74,6 +74,7 @@ class ErrorTerm(NamedTuple):
 
 class RepeatedMeasures:
     largest = 1e15
+    ceiling = ""
 
     def __init__(self, spec: Specification, hypotheses: Hypotheses, covariance: Array):
         """`covariance` is that of a subject's measurements, over σ²."""
@@ -105,7 +106,6 @@ class RepeatedMeasures:
         self._approximate = within_tests.is_approximate(self.within_test, self._a, self._b)
         self.rises = not self._approximate.any()
         self.sum_sq = hypotheses.sum_sq / self.allocation.basis
-        self.values_per_unit = self.occasions
         self.depends_on_pattern = any(term.epsilon < 1 - 1e-9 for term in terms)
         self.doubts = self._sphericity_doubts(terms) + self._omitted_interactions()
 
@@ -203,6 +203,9 @@ class RepeatedMeasures:
             moments = within_tests.Moments(*self._moments[:, at.scenario, at.test])
             power[rough] = within_tests.greenhouse_geisser_power(nc, a, b, nu, moments, alpha)
         return power
+
+    def values(self, nobs: int) -> int:
+        return nobs * self.occasions
 
     def simulator(self, nobs: int, sigma: float, rng: np.random.Generator) -> "Subjects":
         return Subjects(self, nobs, sigma)

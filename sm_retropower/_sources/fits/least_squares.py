@@ -51,7 +51,7 @@ def read_least_squares(results: Any, terms: Any, robust: bool, advice: str | Non
     mse = _given_variance(results, data)
     if mse is None:
         df_denom = data.nobs - model.span.rank
-        _check_error_term(results, data, model, df_denom)
+        check_error_term(results, data, model, df_denom)
         mse = float(model.residual_ss[0]) / df_denom
     else:
         df_denom, method = np.inf, f"{method}, whose error variance was given as {mse:g}"
@@ -135,7 +135,7 @@ def _supported_kind(results: Any) -> str:
     return kind
 
 
-def _check_error_term(results: Any, data: FitData, model: LinearModel, df_denom: float) -> None:
+def check_error_term(results: Any, data: FitData, model: LinearModel, df_denom: float) -> None:
     if df_denom <= 0:
         raise ValueError(
             f"the fit has no error df: {data.nobs:g} observations for {model.span.rank} "

@@ -16,6 +16,7 @@ from ..._hypotheses.compress import compress
 from ..._hypotheses.model import LinearModel
 from ..._hypotheses.span import Hypothesis
 from ..._hypotheses.sums_of_squares import term_hypotheses, warn_about_terms
+from ..._hypotheses.term_rows import first_level_rows
 from ..._warnings import warn
 from ..._wording import joined, listed
 from ..contrast_specs import read_contrasts
@@ -81,6 +82,11 @@ class Matrices:
         hypotheses = term_hypotheses(self.model, typ, order)
         hypotheses.pop(UNGROUPED, None)
         warn_about_terms(self.model, typ, hypotheses, self.column, outside=False)
+        if self.data.kind == "MixedLM":  # only its df depend on how a term is written
+            return {
+                name: hypothesis._replace(rows=first_level_rows(self.model, name, hypothesis))
+                for name, hypothesis in hypotheses.items()
+            }
         return hypotheses
 
     def contrasts(self, contrasts: Any) -> dict[str, Hypothesis]:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,8 @@ import pandas as pd
 from ..._core.arrays import Array
 from ..._core.distributions import f_pvalue
 from ..._hypotheses.cells import Occupancy
-from ..._hypotheses.layout import Factor
+from ..._hypotheses.contrasts import find_factor
+from ..._hypotheses.layout import Factor, Term
 from ..._hypotheses.span import Hypothesis, Span
 from ..._hypotheses.weights import level_position
 from ..._warnings import warn
@@ -20,10 +21,10 @@ from ..fits.reloaded import check_levels
 from ..model_terms import column_name
 from ..typed_text import tidy
 from .formula import Formula, Part, quoted
-from .typed_means import as_frame
+from .typed_means import as_frame, group_codes
 
 _MOST_CELLS = 100_000
-_WEIGHT = "(cell size)"
+WEIGHT = "(cell size)"
 ROBUST_PILOT = (
     "A Design takes the errors to be independent. For robust tests at other sizes, use "
     "power_details(fit, nobs=..., robust=True)"
@@ -34,53 +35,95 @@ class Pilot(NamedTuple):
     formula: Formula
     means: pd.DataFrame
     weights: str | None
-    covariates: int
+    options: dict[str, Any]  # the pilot's own values for other arguments of Design
     sigma: float
-    df: float
+    df: float | None  # on which σ was estimated, if power can have limits from that
 
 
-def read_pilot(fit: Fit, means: Any, weights: Any, contrasts: Any) -> Pilot:
+def read_pilot(fit: Fit, means: Any, weights: Any, contrasts: Any, block: str | None) -> Pilot:
     layout, model = fit.model.layout, fit.model
+    check_pilot(fit, means, weights, contrasts)
     _check_portable(fit)
+    kept = [f for f in range(len(layout.factors)) if f != _block_factor(fit, block)]
+    factors = [layout.factors[f] for f in kept]
+    names, observed = [factor.name for factor in factors], weights == "observed"
+    if means is None:
+        frame = _fitted_means(fit, response_name(fit), observed)
+        frame = (
+            frame.groupby(names, observed=True)
+            .agg({response_name(fit): "mean", WEIGHT: "sum"})
+            .reset_index()
+        )
+    else:
+        frame = own_means(fit, means, factors)
+        if observed:
+            frame[WEIGHT] = observed_sizes(frame, row_levels(fit)[names], fit.matrices.data.counts)
+    terms = [term for term in layout.terms if term.factors and term.factors <= set(kept)]
+    cells = Span(model.span.columns[:, layout.columns.slope == 0])
+    _warn_if_unbalanced(fit, cells)
+    return Pilot(
+        pilot_formula(fit, terms, scenario_names(fit, frame, [weights, *names])),
+        frame,
+        weights_column(weights),
+        {"covariates": model.span.rank - cells.rank},
+        float(np.sqrt(fit.inference.mse)),
+        fit.inference.test(Hypothesis(model.x[:, :0])).df_denom,
+    )
+
+
+def check_pilot(fit: Fit, means: Any, weights: Any, contrasts: Any) -> None:
+    if fit.matrices.spec is None:
+        refuse_pilot("it was fitted from arrays, so its factors are unknown")
     _check_contrasts(fit, contrasts)
-    check_levels(fit.results.model, fit.matrices.spec, layout)
+    check_levels(fit.results.model, fit.matrices.spec, fit.model.layout)
     if not isinstance(weights, str):
         raise TypeError(
             f"weights must be 'equal', 'observed' or a column of means, not {shown(weights)}"
         )
-    response = column_name(fit.results.model.endog_names, ()) or str(fit.results.model.endog_names)
-    if means is None:
-        if weights not in ("equal", "observed"):
-            raise ValueError(
-                f"without means, weights must be 'equal' or 'observed'; got {weights!r}"
-            )
-        frame, scenarios = _fitted_means(fit, response, weights == "observed"), [response]
-    else:
-        frame = _own_means(fit, means, weights == "observed")
-        others = [
-            c for c in frame if c not in {weights, _WEIGHT, *(f.name for f in layout.factors)}
+    if means is None and weights not in ("equal", "observed"):
+        raise ValueError(f"without means, weights must be 'equal' or 'observed'; got {weights!r}")
+
+
+def weights_column(weights: str) -> str | None:
+    return {"equal": None, "observed": WEIGHT}.get(weights, weights)
+
+
+def response_name(fit: Fit) -> str:
+    name = fit.results.model.endog_names
+    return column_name(name, ()) or str(name)
+
+
+def scenario_names(fit: Fit, means: pd.DataFrame, taken: list[str]) -> list[str]:
+    response, others = response_name(fit), [str(c) for c in means if c not in {WEIGHT, *taken}]
+    if not others:
+        raise ValueError(f"means needs a column of means, such as {response!r}, beside the factors")
+    return [response] if response in others else others
+
+
+def pilot_formula(fit: Fit, terms: list[Term], scenarios: list[str]) -> Formula:
+    """Those terms, under the pilot's names for them but in the default coding."""
+
+    def parts(term: Term) -> tuple[Part, ...]:
+        factors = [fit.model.layout.factors[f] for f in term.factors]
+        found = [Part.of_column(factor.label, factor.name) for factor in factors]
+        found += [
+            Part.of_column(label, column_name(label, ()) or label) for label in term.covariates
         ]
-        scenarios = [response] if response in others else [str(name) for name in others]
-        if not scenarios:
-            raise ValueError(
-                f"means needs a column of means, such as {response!r}, beside the factors"
-            )
-    parts = [Part.of_column(factor.label, factor.name) for factor in layout.factors]
-    terms = [
-        tuple(sorted((parts[f] for f in term.factors), key=lambda p: _place(p.label, term.name)))
-        for term in layout.terms
-        if term.factors
-    ]
-    factors = Span(model.span.columns[:, layout.columns.slope == 0])
-    _warn_if_unbalanced(fit, factors)
-    return Pilot(
-        Formula(scenarios, [(), *terms]),
-        frame,
-        {"equal": None, "observed": _WEIGHT}.get(weights, weights),
-        model.span.rank - factors.rank,
-        float(np.sqrt(fit.inference.mse)),
-        fit.inference.test(Hypothesis(model.x[:, :0])).df_denom,
-    )
+        return tuple(sorted(found, key=lambda part: f":{term.name}:".find(f":{part.label}:")))
+
+    return Formula(scenarios, [(), *map(parts, terms)])
+
+
+def _block_factor(fit: Fit, block: str | None) -> int | None:
+    if block is None:
+        return None
+    layout = fit.model.layout
+    factor = find_factor(layout, block)
+    if crossed := [t.name for t in layout.terms if factor in t.factors and len(t.factors) > 1]:
+        refuse_pilot(f"its blocks also enter {listed(crossed)}, so its σ is not that within blocks")
+    if len(layout.factors) == 1:
+        refuse_pilot("it has no factor but the blocks")
+    return factor
 
 
 def _warn_if_unbalanced(fit: Fit, factors: Span) -> None:
@@ -101,28 +144,22 @@ def _warn_if_unbalanced(fit: Fit, factors: Span) -> None:
         )
 
 
-def _place(label: str, term: str) -> int:
-    return f":{term}:".find(f":{label}:")
-
-
 def _check_portable(fit: Fit) -> None:
     layout = fit.model.layout
     mixed = [term.name for term in layout.terms if term.factors and term.covariates]
     for applies, cause in (
-        (fit.matrices.spec is None, "it was fitted from arrays, so its factors are unknown"),
         (not layout.factors, "it has no factors, so it has no cells"),
         (bool(mixed), f"in {listed(mixed)} the effect of a factor depends on a covariate"),
         (not fit.matrices.data.equal_variances, "its weights or covariance leave it without one σ"),
     ):
         if applies:
-            _refuse(cause)
+            refuse_pilot(cause)
 
 
-def _refuse(cause: str) -> None:
-    raise ValueError(
-        f"this pilot cannot be carried over to a Design: {cause}. "
-        "power_details(fit, nobs=...) gives its power at other sizes"
-    )
+def refuse_pilot(
+    cause: str, advice: str = "power_details(fit, nobs=...) gives its power at other sizes"
+) -> NoReturn:
+    raise ValueError(f"this pilot cannot be carried over to a Design: {cause}. {advice}")
 
 
 def _check_contrasts(fit: Fit, contrasts: Any) -> None:
@@ -143,25 +180,35 @@ def _level_column(fit: Fit, factor: Factor, codes: Any) -> "pd.Categorical":
     return pd.Categorical.from_codes(codes, pd.Index(factor.levels, tupleize_cols=False), ordered)
 
 
-def _observed_cells(fit: Fit) -> tuple[Array, Array]:
-    """The cells that the pilot has, and their sizes, read back from its model matrix."""
-    layout, recoding = fit.model.layout, fit.model.recoding
-    levels = []
-    for f in range(len(layout.factors)):
-        term = next(term for term in layout.terms if f in term.factors)
+def row_levels(fit: Fit) -> pd.DataFrame:
+    """Each factor's level in each of the pilot's rows, read back from its model matrix."""
+    layout, recoding, exog = fit.model.layout, fit.model.recoding, fit.results.model.exog
+    levels = {}
+    for f, factor in enumerate(layout.factors):
+        term = next((t for t in layout.terms if f in t.factors and not t.covariates), None)
+        if term is None:
+            refuse_pilot(f"{factor.name!r} enters it only together with a covariate")
         indicators, shape = recoding.indicators(term)
-        level_of_cell = np.indices(shape)[1 + f].ravel()
-        levels.append(fit.results.model.exog @ (recoding.from_model @ (indicators @ level_of_cell)))
-    cells, rows = np.unique(np.rint(levels).astype(int).T, axis=0, return_inverse=True)
-    sizes = np.bincount(rows.ravel(), fit.matrices.data.counts)
-    return cells[sizes > 0], sizes[sizes > 0]
+        codes = exog @ (recoding.from_model @ (indicators @ np.indices(shape)[1 + f].ravel()))
+        levels[factor.name] = _level_column(fit, factor, np.rint(codes).astype(int))
+    return pd.DataFrame(levels, index=range(len(exog)))
+
+
+def observed_sizes(cells: pd.DataFrame, rows: pd.DataFrame, counts: Array | None) -> Array:
+    """How many of `rows`, or how much of their `counts`, each of the cells has."""
+    codes = group_codes(pd.concat([cells[list(rows)], rows]))
+    sizes = np.bincount(codes[len(cells) :], counts, codes.max() + 1)[codes[: len(cells)]]
+    return np.where(cells[list(rows)].isna().any(axis=1), np.nan, sizes)
 
 
 def _fitted_means(fit: Fit, response: str, observed: bool) -> pd.DataFrame:
     """At the covariates' means: for the pilot's cells, or for every cell that it can estimate."""
     model, layout = fit.model, fit.model.layout
     if observed:
-        cells, sizes = _observed_cells(fit)
+        codes = np.column_stack([column.cat.codes for _, column in row_levels(fit).items()])
+        cells, rows = np.unique(codes, axis=0, return_inverse=True)
+        sizes: Array = np.bincount(rows.ravel(), fit.matrices.data.counts)
+        cells, sizes = cells[sizes > 0], sizes[sizes > 0]
     elif (count := math.prod(len(factor.levels) for factor in layout.factors)) > _MOST_CELLS:
         raise ValueError(
             f"the pilot's factors have {count:,} combinations; pass weights='observed' to keep "
@@ -176,18 +223,18 @@ def _fitted_means(fit: Fit, response: str, observed: bool) -> pd.DataFrame:
     functions = layout.columns.at(dict(enumerate(cells.T))) * slopes
     known = model.estimable(functions)
     if not known.any():
-        _refuse("a covariate is aliased with its factors, so it has no adjusted means")
+        refuse_pilot("a covariate is aliased with its factors, so it has no adjusted means")
     frame = pd.DataFrame(
         {f.name: _level_column(fit, f, cells[known, i]) for i, f in enumerate(layout.factors)}
     )
     frame[response] = model.y[:, 0] @ model.estimators(functions[known])
-    frame[_WEIGHT] = sizes[known]
+    frame[WEIGHT] = sizes[known]
     return frame
 
 
-def _own_means(fit: Fit, means: Any, observed: bool) -> pd.DataFrame:
+def own_means(fit: Fit, means: Any, factors: list[Factor]) -> pd.DataFrame:
     """The user's means, with each factor's levels in the pilot's order."""
-    frame, factors = as_frame(means).copy(), fit.model.layout.factors
+    frame = as_frame(means).copy()
     for factor in factors:
         if factor.name not in frame:
             raise ValueError(
@@ -196,9 +243,4 @@ def _own_means(fit: Fit, means: Any, observed: bool) -> pd.DataFrame:
         labels = [tidy(label) for label in frame[factor.name].astype(object)]
         codes = [-1 if label is None else level_position(label, factor) for label in labels]
         frame[factor.name] = _level_column(fit, factor, codes)
-    if observed:
-        cells, sizes = _observed_cells(fit)
-        size_of = dict(zip(map(tuple, cells.tolist()), sizes, strict=True))
-        rows = zip(*(frame[factor.name].cat.codes for factor in factors), strict=True)
-        frame[_WEIGHT] = [np.nan if -1 in row else size_of.get(row, 0) for row in rows]
     return frame

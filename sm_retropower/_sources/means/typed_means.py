@@ -55,8 +55,14 @@ def as_frame(means: Any) -> pd.DataFrame:
 
 
 def read_cells(
-    frame: pd.DataFrame, variables: list[str], scenarios: list[str], weights: Any
+    frame: pd.DataFrame,
+    variables: list[str],
+    scenarios: list[str],
+    weights: Any,
+    *,
+    merge: bool = True,
 ) -> Cells:
+    """With `merge`, rows for the same cell add their weights; without it they are an error."""
     if weights is not None and not isinstance(weights, str):
         raise TypeError(f"weights must be the name of a column of means, not {shown(weights)}")
     if weights is not None and weights not in frame.columns:
@@ -105,7 +111,14 @@ def read_cells(
     ]
     ordered = [name for name in variables if getattr(frame[name].dtype, "ordered", False)]
     cells = Cells(labels, np.array(means).T, sizes[sizes > 0], were_text, ordered)
-    return _merged(cells, scenarios, where)
+    merged = _merged(cells, scenarios, where)
+    if not merge and len(merged.weights) < len(cells.weights):
+        again = int(np.argmax(group_codes(labels) != np.arange(len(labels))))
+        raise ValueError(
+            f"{where(again)} is listed again. List each cell once: weights= sets the ratio of the "
+            "groups, and counts= repeats the rows within one"
+        )
+    return merged
 
 
 def _number(value: Any, column: str, where: Where, row: int) -> float:

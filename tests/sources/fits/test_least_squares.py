@@ -97,7 +97,6 @@ def test_arrays_changed_after_the_fit_are_noticed(d):
     [
         lambda d: smf.quantreg("y ~ x", d).fit(),
         lambda d: smf.rlm("y ~ x", d).fit(),
-        lambda d: smf.mixedlm("y ~ x", d, groups=d.B).fit(),
         lambda d: smf.gee("y ~ x", "B", d).fit(),
         lambda d: smf.glsar("y ~ x", d).fit(),
         lambda d: smf.glm("w ~ x", d, family=sm.families.Poisson()).fit(),

@@ -88,3 +88,19 @@ def test_a_covariate_that_differs_between_cells(d):
     pilot = smf.ols("y ~ A + x + w", d.assign(x=d.x + 9 * (d.A == "a2"))).fit()
     with pytest.warns(rp.PowerWarning, match="the pilot's 'x' differs between its cells"):
         rp.Design.from_fit(pilot)
+
+
+def test_a_pilots_blocks_are_added_to():
+    data = cells(block=range(4), A=["a1", "a2", "a3"])
+    data["y"] = np.random.default_rng(0).normal(data["block"] + data.index % 3)
+    fit = smf.ols("y ~ C(block) + A", data).fit()
+    for options in (
+        {},
+        {"weights": "Observed"},
+        {"means": data.groupby("A")[["y"]].mean(), "weights": "observed"},
+    ):
+        table = rp.Design.from_fit(fit, blocks="block", **options).power([12, 24])
+        assert table[["term", "df_denom"]].values.tolist() == [["A", 6], ["A", 14]]
+        assert table["power"][0] == pytest.approx(rp.anova_power(fit).loc["A", "power"])
+    with pytest.raises(ValueError, match="no factor 'plot'"):
+        rp.Design.from_fit(fit, blocks="plot")
