@@ -5,7 +5,6 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
@@ -13,6 +12,7 @@ from . import _checks as checks
 from ._planning import grids
 from ._planning.allocation import warn_if_coarse
 from ._planning.cheapest import cheapest_table
+from ._planning.pairs import specify_pairs
 from ._planning.planner import Planner
 from ._planning.simulation import rejection_rates
 from ._planning.specification import PilotError, Specification, specify
@@ -72,6 +72,10 @@ class Design:
         The test of within-subject effects.
     random : RandomEffects, optional
         Random blocks, clusters or slopes. `nobs` then counts groups, and σ is the residual SD.
+    sd : str, optional
+        The column with each cell's own SD. The tests are then Welch's, and `sigma` is left out.
+    random_covariates : bool
+        Allow for chance imbalance in the covariates, which costs power in a small study.
 
     Examples
     --------
@@ -95,6 +99,8 @@ class Design:
         corr: ArrayLike | None = None,
         within_test: str = "univariate",
         random: RandomEffects | None = None,
+        sd: str | None = None,
+        random_covariates: bool = False,
     ):
         given: Any = formula  # from_fit passes a Formula
         if not isinstance(given, str | Formula):
@@ -118,6 +124,8 @@ class Design:
             corr=corr,
             within_test=within_test,
             random=random,
+            sd=sd,
+            random_covariates=random_covariates,
         )
         self._planner = Planner(spec)
         for message in self._planner.errors.doubts:
@@ -144,7 +152,7 @@ class Design:
         """A full factorial design from a table whose index and columns are the factors.
 
         Levels keep the order typed, and the scenario is called "mean". The options are those of
-        `Design`, except that `weights` is a table of the same shape.
+        `Design`, except that `weights` and `sd` are tables of the same shape.
 
         Examples
         --------
@@ -153,7 +161,9 @@ class Design:
         >>> design.effects()["term"].tolist()
         ['arm', 'dose', 'arm:dose']
         """
-        formula, means, columns = read_textbook(table, weights=options.pop("weights", None))
+        formula, means, columns = read_textbook(
+            table, weights=options.pop("weights", None), sd=options.pop("sd", None)
+        )
         options.update(columns)
         return cls(formula, means, **options)
 
@@ -251,6 +261,33 @@ class Design:
     def __repr__(self) -> str:
         return "\n".join(describe(self._planner))
 
+    def pairwise(
+        self, factor: str | Sequence[str], *, control: Any = None, adjust: str | None = None
+    ) -> "Design":
+        """The same study, with the differences between a factor's marginal means as its tests.
+
+        They are named "b - a". With two or more, the rows "any pair" and "all pairs" follow: the
+        chance of finding at least one, or all, of the pairs that really differ.
+
+        Parameters
+        ----------
+        factor : str or list of str
+            The factor. A list compares the factors' cells.
+        control : level, optional
+            Compare each other level with this one. Otherwise each later level is compared with
+            each earlier one.
+        adjust : {"tukey", "dunnett", "bonferroni", "sidak", "scheffe", "holm", "none"}, optional
+            The adjustment for multiplicity: by default Tukey's or, with `control`, Dunnett's.
+
+        Examples
+        --------
+        >>> design = rp.Design("height ~ treatment", rp.datasets.vegetation())
+        >>> sizes = design.pairwise("treatment", control="Control").sample_size(sigma=200)
+        >>> sizes.set_index("term").loc["Noweed - Control", "nobs"].item()
+        115.0
+        """
+        return self._of(specify_pairs(self._planner.spec, factor, control, adjust))
+
     def effects(self, nobs: float | None = None) -> pd.DataFrame:
         """SS_Ha for each test: `scenario, term, sum_sq, df_num, nobs`; by default on the basis."""
         size = self._planner.errors.allocation.basis if nobs is None else nobs
@@ -275,6 +312,7 @@ class Design:
         alpha: ArrayLike = 0.05,
         alternative: str = "two-sided",
         whole_cells: bool = True,
+        margin: ArrayLike | None = None,
     ) -> pd.DataFrame:
         """The power of each test, over a grid of α, σ and N.
 
@@ -286,11 +324,15 @@ class Design:
             The error SD. After `from_fit`, the default is the pilot's.
         alpha : float or sequence
             The level of the tests.
-        alternative : {"two-sided", "larger", "smaller"}
+        alternative : {"two-sided", "larger", "smaller", "equivalent"}
             One-sided tests apply to rows with one df, and the others are NaN. A contrast is
             tested against that sign, and a term in the direction of its hypothesized effect.
         whole_cells : bool
             False takes `nobs` as it is, even if cells then hold fractions.
+        margin : float or (float, float), optional
+            The null value of a 1-df contrast or pair, in the response's units; other rows are NaN.
+            "larger" with a negative margin is non-inferiority. "equivalent" takes m for ±m, or two
+            limits, and runs two one-sided tests, each at α.
 
         Returns
         -------
@@ -305,12 +347,15 @@ class Design:
         [0.22378]
         """
         planner, pilot = self._planner, self._planner.spec.pilot
+        planner.warn_if_only_simulated()
         return grids.power_table(
-            planner.study(alternative),
+            planner.study(alternative, margin),
             checks.axis("alpha", alpha, checks.PROBABILITY),
             planner.sigmas(sigma),
             planner.sizes(nobs, whole_cells),
-            df_sigma=pilot.df if pilot and sigma is None else None,
+            df_sigma=pilot.df
+            if pilot and sigma is None and planner.spec.options.sd is None
+            else None,
         )
 
     def sample_size(
@@ -321,10 +366,27 @@ class Design:
         alpha: ArrayLike = 0.05,
         alternative: str = "two-sided",
         whole_cells: bool = True,
+        margin: ArrayLike | None = None,
+        dropout: float | None = None,
     ) -> pd.DataFrame:
         """The total size that each test needs, over a grid of α, σ and target power.
 
-        The arguments are those of the method `power`.
+        Parameters
+        ----------
+        sigma : float or sequence
+            The error SD. It is left out where the design has its own.
+        power, alpha : float or sequence
+            The target power, and the level of the tests.
+        alternative : {"two-sided", "larger", "smaller", "equivalent"}
+            All but the first apply to rows with one df, and the others are NaN.
+        whole_cells : bool
+            False gives the smallest whole total, even if cells then hold fractions.
+        margin : float or (float, float), optional
+            The null value of a 1-df contrast or pair, in the response's units; other rows are NaN.
+            "larger" with a negative margin is non-inferiority. "equivalent" takes m for ±m, or two
+            limits, and runs two one-sided tests, each at α.
+        dropout : float, optional
+            The share of units that will be lost. Adds the column `nobs_enrolled`.
 
         Returns
         -------
@@ -334,13 +396,18 @@ class Design:
             the target, and inf for a null effect. `nobs_exact` is the real-valued solution.
         """
         planner, allocation = self._planner, self._planner.errors.allocation
+        unit = allocation.unit if checks.flag("whole_cells", whole_cells) else 1
+        lost = None if dropout is None else checks.number("dropout", dropout, checks.SHARE)
+        planner.warn_if_only_simulated()
         table = grids.sample_size_table(
-            planner.study(alternative),
+            planner.study(alternative, margin),
             checks.axis("alpha", alpha, checks.PROBABILITY),
             planner.sigmas(sigma),
             checks.axis("power", power, checks.PROBABILITY),
-            allocation.unit if checks.flag("whole_cells", whole_cells) else 1,
+            unit,
         )
+        if lost is not None:
+            table["nobs_enrolled"] = grids.enrolment(table["nobs"].to_numpy(), lost, unit)
         if whole_cells:
             whole, exact = table["nobs"].to_numpy(), table["nobs_exact"].to_numpy()
             advice = "simplify weights, or pass whole_cells=False"
@@ -362,14 +429,17 @@ class Design:
         DataFrame
             `scenario, term, alpha, sigma, nobs, target`; `cohen_f`, which is √(λ/N); and `scale`,
             the factor by which the hypothesized effect must be multiplied (inf if it is null).
+            After `pairwise`, also `detectable`, the difference in the response's units.
         """
         planner = self._planner
+        planner.warn_if_only_simulated()
         return grids.detectable_table(
             planner.study(),
             checks.axis("alpha", alpha, checks.PROBABILITY),
             planner.sigmas(sigma),
             planner.sizes(nobs, whole_cells=planner.errors.allocation.whole is not None),
             checks.axis("power", power, checks.PROBABILITY),
+            in_units=planner.spec.pairs is not None,
         )
 
     def cheapest(
@@ -434,19 +504,28 @@ class Design:
         reps: int = 10_000,
         rng: Seed = None,
         errors: Any = None,
+        alternative: str = "two-sided",
+        margin: ArrayLike | None = None,
     ) -> pd.DataFrame:
         """Check the computed power: draw responses about the means, and run each test on them.
 
         Parameters
         ----------
-        nobs, sigma, alpha
-            As for `power`, but one number each.
+        nobs, sigma, alpha : float
+            The total size, the error SD and the level of the tests.
         reps : int
             The number of studies to simulate.
         rng : int or numpy Generator, optional
             The seed.
         errors : scipy distribution, optional
             The shape of the errors, such as ``scipy.stats.t(4)``. It is centred, and rescaled to σ.
+            Random effects stay normal.
+        alternative : {"two-sided", "larger", "smaller", "equivalent"}
+            All but the first apply to rows with one df, and the others are NaN.
+        margin : float or (float, float), optional
+            The null value of a 1-df contrast or pair, in the response's units; other rows are NaN.
+            "larger" with a negative margin is non-inferiority. "equivalent" takes m for ±m, or two
+            limits, and runs two one-sided tests, each at α.
 
         Returns
         -------
@@ -464,11 +543,9 @@ class Design:
         sd = checks.number("sigma", self._planner.sigma(sigma), checks.POSITIVE)
         reps = int(checks.number("reps", reps, checks.COUNT))
         size = self._planner.size(nobs)
-        rates = rejection_rates(
-            self._planner.study(), size, sd, alpha, reps, generator(rng), errors
-        )
-        table = self.power(size, sigma, alpha=alpha)[["scenario", "term", "power"]]
-        return table.assign(power_sim=rates, std_err=np.sqrt(rates * (1 - rates) / reps))
+        study = self._planner.study(alternative, margin)
+        rates = rejection_rates(study, size, sd, alpha, reps, generator(rng), errors)
+        return grids.simulation_table(study, alpha, sd, size, rates, reps)
 
     def plot_means(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the means against one factor, with a line for each level of the others."""

@@ -1,12 +1,15 @@
 """Reference values and plain re-implementations that the tests compare against."""
 
 import json
+import string
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+
+import sm_retropower as rp
 
 ROOT = Path(__file__).parents[1]
 REFERENCE = ROOT / "tests" / "reference"
@@ -77,3 +80,11 @@ def case(name, file="planned_tests.json"):
     """The inputs, expected values and tolerances of another program's example."""
     found = next(item for item in reference(file)["cases"] if item["id"] == name)
     return found["inputs"], found["expected"], found.get("tolerance")
+
+
+def one_way(means, sizes=1, sd=None, **options):
+    """A design of the groups a, b, c, ..."""
+    frame = pd.DataFrame({"g": list(string.ascii_lowercase[: len(means)]), "y": means})
+    if sd is not None:
+        frame, options = frame.assign(sd=sd), options | {"sd": "sd"}
+    return rp.Design("y ~ g", frame.assign(n=sizes), weights="n", **options)

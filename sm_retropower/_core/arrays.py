@@ -27,3 +27,8 @@ def distinct_pairs(a: Array, b: Array) -> tuple[Array, Array]:
     position = np.empty(codes.max() + 1, dtype=int)
     position[codes] = np.arange(codes.size)
     return position, codes
+
+
+def correlation_of(covariance: Array) -> Array:
+    sd = np.sqrt(covariance.diagonal())
+    return np.asarray(covariance / sd / sd[:, None])

@@ -51,11 +51,15 @@ def increasing_root(excess: Excess, start: Array, slope: Array, lowest: Array) -
     return root
 
 
+def in_any_shape(excess: Excess) -> Excess:
+    """As scipy's solvers call it: with arrays of any shape, and the positions as floats."""
+    return lambda x, rows: excess(x.ravel(), rows.astype(int).ravel()).reshape(x.shape)
+
+
 def _bracketed_root(excess: Excess, rows: Array, start: Array, lowest: Array) -> Array:
     def on_log_scale(log_x: Array, position: Array) -> Array:
         with np.errstate(over="ignore"):
-            values = excess(np.exp(log_x).ravel(), position.astype(int).ravel())
-        return values.reshape(log_x.shape)
+            return in_any_shape(excess)(np.exp(log_x), position)
 
     # Start just below `lowest`, so that rounding cannot put a root at `lowest` out of reach.
     floor = np.log(lowest) - 1e-12

@@ -9,7 +9,7 @@ from scipy.optimize import elementwise
 from .arrays import Array, flatten
 from .distributions import f_critical, f_pvalue, probit
 from .noncentrality import rough_nc_at_tail
-from .roots import Excess, increasing_root
+from .roots import Excess, in_any_shape, increasing_root
 
 # Beyond this a size counts as out of reach.
 _LARGEST = 1e300
@@ -117,15 +117,11 @@ def size_for_any_power(
         whole = smallest_size(excess, lowest, guess, unit)
     else:
         whole = _first_size(excess, lowest, guess, unit, largest)
-
-    def in_any_shape(nobs: Array, rows: Array) -> Array:
-        return excess(nobs.ravel(), rows.astype(int).ravel()).reshape(nobs.shape)
-
     exact, rows = whole.copy(), np.flatnonzero(np.isfinite(whole))
     if rows.size:
         below = np.maximum(whole[rows] - unit, lowest[rows])
         found = elementwise.find_root(
-            in_any_shape,
+            in_any_shape(excess),
             (below, whole[rows]),
             args=(rows,),
             tolerances={"fatol": accuracy, "xrtol": 1e-12},

@@ -37,7 +37,7 @@ def cheapest_table(
     )
     checks.check_target(target, alpha)
     at = Points(scenario, test, study.smallest[test], sigma)
-    guess = study.decision.rough_size(study.sampling(at), target, alpha)
+    guess = study.rough_size(at, target, alpha)
     # A size of inf or NaN, and with it the cost, stays where there is no effect or no test.
     sizes = np.tile(np.where(np.isnan(guess), np.nan, np.inf)[:, None], len(names))
     if counts:

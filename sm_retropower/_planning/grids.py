@@ -10,7 +10,7 @@ from .._core.arrays import Array
 from .._core.noncentrality import sigma_limits
 from .._warnings import warn
 from .._wording import joined, listed
-from .parts import Points
+from .parts import Points, Sampling
 from .study import Study
 
 
@@ -29,8 +29,13 @@ def every_test(study: Study, *axes: Array) -> list[Array]:
     )
 
 
+def _warn_if_inexact(sampling: Sampling) -> None:
+    if sampling.caveat:
+        warn(sampling.caveat)
+
+
 def effects_table(study: Study, nobs: float) -> pd.DataFrame:
-    scenario, test = every_test(study)
+    scenario, test = checks.grid(*map(np.arange, study.units.shape))
     columns = {
         "sum_sq": study.errors.sum_sq[scenario, test] * nobs,
         "df_num": np.nan_to_num(study.hypotheses.df[test]),
@@ -46,16 +51,19 @@ def power_table(
     scenario, test, alpha, sigma, nobs = every_test(study, alpha, sigma, nobs)
     at = Points(scenario, test, nobs, sigma)
     sampling = study.sampling(at)
-    nc = study.decision.nc(sampling)
+    nc, power = study.decision.nc(sampling), study.decision.power(sampling, alpha)
+    _warn_if_inexact(sampling)
+    joint = study.is_joint(test)
+    untestable = np.isnan(sampling.df_num) & ~joint
     columns = {
         "alpha": alpha,
         "sigma": sigma,
         "nobs": nobs,
-        "df_num": np.nan_to_num(sampling.df_num),
-        "df_denom": sampling.df_denom,
-        "sum_sq": np.where(np.isnan(sampling.df_num), 0, nc * sampling.mean_sq),
+        "df_num": np.where(untestable, 0, sampling.df_num),
+        "df_denom": np.where(joint & np.isnan(power), np.nan, sampling.df_denom),
+        "sum_sq": np.where(untestable, 0, nc * sampling.mean_sq),
         "nc": nc,
-        "power": study.decision.power(sampling, alpha),
+        "power": power,
     }
     if df_sigma is not None:
         precisions = sigma_limits(1 / sigma**2, df_sigma, 0.95)
@@ -77,6 +85,7 @@ def sample_size_table(
     found = np.isfinite(nobs) | capped
     sampling = study.sampling(at._replace(nobs=np.where(capped, at.nobs, nobs)).take(found))
     df_denom[found], power[found] = sampling.df_denom, study.decision.power(sampling, alpha[found])
+    _warn_if_inexact(sampling)
     if capped.any():
         names = dict.fromkeys(study.names[i] for i in test[capped])
         warn(
@@ -87,16 +96,39 @@ def sample_size_table(
     return labelled(study, scenario, test, columns | {"df_denom": df_denom, "power": power})
 
 
+def enrolment(nobs: Array, dropout: float, unit: int) -> Array:
+    """The smallest whole allocation that leaves `nobs` once the share `dropout` is lost."""
+    return np.asarray(np.ceil(nobs / (1 - dropout) / unit * (1 - 1e-12)) * unit)
+
+
 def detectable_table(
-    study: Study, alpha: Array, sigma: Array, nobs: Array, target: Array
+    study: Study, alpha: Array, sigma: Array, nobs: Array, target: Array, in_units: bool
 ) -> pd.DataFrame:
+    """With `in_units`, add the detectable estimate in the response's units."""
     scenario, test, alpha, sigma, nobs, target = every_test(study, alpha, sigma, nobs, target)
     checks.check_target(target, alpha)
     at = Points(scenario, test, nobs, sigma)
-    needed = study.nc_needed(at, target, alpha)
-    with np.errstate(divide="ignore"):
-        scale = np.sqrt(needed / study.sampling(at).nc)
+    sampling, rough = study.sampling(at), study.decision.is_rough(test)
+    _warn_if_inexact(sampling)
+    needed, scale = np.full((2, len(test)), np.nan)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        if (own := ~rough).any():
+            needed[own] = study.nc_needed(at.take(own), target[own], alpha[own])
+            scale[own] = np.sqrt(needed[own] / sampling.nc[own])
+        if rough.any():
+            scale[rough] = study.effect_needed(at.take(rough), target[rough], alpha[rough])
+            needed[rough] = scale[rough] ** 2 * sampling.nc[rough]
     columns = {"alpha": alpha, "sigma": sigma, "nobs": nobs, "target": target}
-    return labelled(
-        study, scenario, test, columns | {"cohen_f": np.sqrt(needed / nobs), "scale": scale}
-    )
+    columns |= {"cohen_f": np.sqrt(needed / nobs), "scale": scale}
+    if in_units:
+        columns["detectable"] = np.sqrt(needed) * sampling.std_err
+    return labelled(study, scenario, test, columns)
+
+
+def simulation_table(
+    study: Study, alpha: float, sigma: float, nobs: int, rates: Array, reps: int
+) -> pd.DataFrame:
+    scenario, test, alphas, sigmas, sizes = every_test(study, *np.array([[alpha], [sigma], [nobs]]))
+    power = study.power(Points(scenario, test, sizes, sigmas), alphas)
+    columns = {"power": power, "power_sim": rates, "std_err": np.sqrt(rates * (1 - rates) / reps)}
+    return labelled(study, scenario, test, columns)

@@ -29,6 +29,15 @@ class Hypotheses:
         """The matrix K for which K·means − offset is the test's departure."""
         return np.asarray(self.each[test].basis.T * self._root_weights)
 
+    @property
+    def has_units(self) -> Array:
+        """Which tests estimate something in the response's units."""
+        return np.asarray(~np.isnan([hypothesis.scale for hypothesis in self.each]))
+
+    def first_functions(self) -> Array:
+        """A row of K for each test."""
+        return np.array([self.functions(test)[0] for test in range(len(self.each))])
+
     def units(self, sign: int) -> Array:
         """What turns a departure into the estimate that a one-sided test looks at.
 

@@ -5,7 +5,7 @@ estimates vary at some N and σ, and how one study is drawn and analysed. A *dec
 that gives a significant result. Neither knows which variant of the other it is paired with.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol
 
@@ -27,16 +27,27 @@ class Points(NamedTuple):
     nobs: Array
     sigma: Array
     counts: Array | None = None  # a column for each of the design's counts, if not its own
+    effect: Array | None = None  # a factor on all the hypothesized effects
 
     def take(self, rows: Array) -> "Points":
+        effect = None if self.effect is None else self.effect[rows]
         counts = None if self.counts is None else self.counts[rows]
         return Points(
-            self.scenario[rows], self.test[rows], self.nobs[rows], self.sigma[rows], counts
+            self.scenario[rows], self.test[rows], self.nobs[rows], self.sigma[rows], counts, effect
         )
 
 
 def noncentral_f_power(sampling: "Sampling", alpha: Array) -> Array:
-    return f_power(sampling.nc, sampling.df_num, sampling.df_denom, alpha)
+    return sampling.mean_power(
+        lambda share: f_power(sampling.nc * share, sampling.df_num, sampling.df_denom, alpha)
+    )
+
+
+class Efficiency(NamedTuple):
+    """Where chance decides how precise a study is: shares of λ in rows, and their probabilities."""
+
+    shares: Array
+    weights: Array
 
 
 @dataclass(frozen=True)
@@ -53,6 +64,14 @@ class Sampling:
     std_err: Array
     # The chance that the F test is significant, for a statistic that is no noncentral F.
     f_power: Callable[["Sampling", Array], Array] = noncentral_f_power
+    efficiency: Efficiency | None = None
+    caveat: str = ""  # a warning about the accuracy of power at these points
+
+    def mean_power(self, power: Callable[[Array | float], Array]) -> Array:
+        """`power` takes the share of λ that a study has."""
+        if self.efficiency is None:
+            return power(1.0)
+        return np.asarray(np.minimum(self.efficiency.weights @ power(self.efficiency.shares), 1))
 
     def with_nc(self, nc: Array) -> "Sampling":
         return replace(self, nc=nc, estimate=np.sqrt(nc) * self.std_err)
@@ -96,6 +115,12 @@ class ErrorModel(Protocol):
     def sampling(self, at: Points) -> Sampling:
         """Estimates are the departures from the hypotheses, in their own bases."""
 
+    def correlation(self, at: Points) -> Array:
+        """Between the estimates of all tests, which have one df each, at a single point."""
+
+    def shares_variance(self) -> bool:
+        """Whether those tests' standard errors are fixed multiples of one estimate of σ."""
+
     def values(self, nobs: int) -> int:
         """How many numbers one simulated study holds."""
 
@@ -110,6 +135,17 @@ class Decision(Protocol):
     @property
     def rises(self) -> bool:
         """Whether power is known to rise with λ and the error df."""
+
+    @property
+    def needs_units(self) -> bool:
+        """Whether it applies only to estimates in the response's units."""
+
+    @property
+    def joint_names(self) -> Sequence[str]:
+        """Outcomes of the tests together, whose rows follow theirs."""
+
+    def is_rough(self, test: Array) -> Array:
+        """Where power is good to 1e-3 only, and depends on the other tests' effects."""
 
     def nc(self, sampling: Sampling) -> Array:
         """The noncentrality of the test as it is run."""

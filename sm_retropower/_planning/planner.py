@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from .. import _checks as checks
@@ -10,10 +11,12 @@ from .._hypotheses.weights import as_typed
 from .._warnings import warn
 from .._wording import listed
 from .allocation import check_size
-from .decisions.single_tests import FTest, OneSided
+from .decisions.choice import t_test
+from .decisions.family import Family
+from .decisions.single_tests import FTest, TTest
 from .error_models.selection import error_model
 from .hypotheses import Hypotheses
-from .specification import Specification
+from .specification import Pairs, Specification
 from .study import Study
 
 
@@ -25,13 +28,52 @@ class Planner:
         self.hypotheses = Hypotheses(spec.source, spec.hypotheses)
         self.errors = error_model(spec, self.hypotheses)
 
-    def study(self, alternative: Any = "two-sided") -> Study:
-        alternative = checks.choice("alternative", alternative, checks.ALTERNATIVES)
-        if alternative == "two-sided":
-            return Study(self.hypotheses, self.errors, FTest())
-        for message in self.spec.sign_doubts:
+    def study(self, alternative: Any = "two-sided", margin: Any = None) -> Study:
+        test, pairs = t_test(alternative, margin), self.spec.pairs
+        plain = test.sides == 2 and margin is None
+        if margin is not None:
+            self.spec.require_means("a margin")
+            if not self.hypotheses.has_units.any():
+                raise ValueError(
+                    "a margin is about a difference in the response's units, and no test of this "
+                    "design estimates one; use design.pairwise(factor), or a contrast with one df"
+                )
+        for message in [] if plain else self.spec.sign_doubts:
             warn(message)
-        return Study(self.hypotheses, self.errors, OneSided(1 if alternative == "larger" else -1))
+        each = Study(self.hypotheses, self.errors, FTest() if plain else test)
+        if pairs is None or len(each.names) == 1:
+            return each
+        return Study(self.hypotheses, self.errors, self._family(test, pairs, each))
+
+    def _family(self, test: TTest, pairs: Pairs, each: Study) -> Family:
+        if test.is_equivalence and pairs.adjust not in ("none", "bonferroni"):
+            raise ValueError(
+                f"equivalence of several pairs cannot be adjusted by {pairs.adjust!r}; pass "
+                "adjust='bonferroni' or 'none' to pairwise"
+            )
+        return Family(
+            test,
+            pairs.adjust,
+            means=pairs.means,
+            pairs=len(each.names),
+            rank=int(np.linalg.matrix_rank(self.hypotheses.first_functions())),
+            peers=each.every_test_at,
+            correlation=self.errors.correlation,
+            shares_variance=self.errors.shares_variance(),
+        )
+
+    def warn_if_only_simulated(self) -> None:
+        pairs = self.spec.pairs
+        if (
+            pairs
+            and pairs.adjust == "holm"
+            and len(self.hypotheses.names) > 1
+            and not self.errors.shares_variance()
+        ):
+            warn(
+                "these pairs do not share one estimate of variance, so the power of Holm's method "
+                "is NaN; simulate gives it, and adjust='bonferroni' gives a lower bound"
+            )
 
     def sigma(self, sigma: Any) -> Any:
         """The user's σ, or else the design's own."""
@@ -39,6 +81,11 @@ class Planner:
         if self.spec.effect:
             checks.refuse("to a standardized effect, whose σ is 1; leave it out", sigma=sigma)
             return 1.0
+        if options.sd is not None:
+            checks.refuse(
+                "to a design with sd=, which has each cell's SD; leave it out", sigma=sigma
+            )
+            return options.pooled_sd
         if sigma is not None:
             self._warn_if_by_cell("sigma", sigma, "For an SD in each cell, pass sd= to Design")
             return sigma

@@ -32,10 +32,11 @@ def rejection_rates(
         )
     draw, simulator = _standardized(errors, rng), study.errors.simulator(nobs, sigma, rng)
     scenarios, tests = study.units.shape
-    same = np.ones(tests)
     truths = [
-        study.sampling(
-            Points(np.full(tests, scenario), np.arange(tests), nobs * same, sigma * same)
+        study.every_test_at(
+            Points(
+                np.array([scenario]), np.zeros(1, int), np.array([float(nobs)]), np.array([sigma])
+            )
         )
         for scenario in range(scenarios)
     ]
@@ -46,12 +47,12 @@ def rejection_rates(
             # Discrete errors can leave no error variance; such a study is significant or not.
             with np.errstate(divide="ignore", invalid="ignore"):
                 by_test = simulator.statistics(simulator.means(scenario) + noise)
-                found = _side_by_side(by_test, study.units[scenario])
+                found = side_by_side(by_test, study.units[scenario])
                 counts[scenario] += study.decision.significant(found, truth, alpha).sum(axis=0)
     return counts.ravel() / reps
 
 
-def _side_by_side(by_test: list[Statistics], units: Array) -> Statistics:
+def side_by_side(by_test: list[Statistics], units: Array) -> Statistics:
     """A column for each test. A field that no replicate changes keeps a single row."""
     fields = zip(*by_test, strict=True)
     found = Statistics(*(np.column_stack(np.broadcast_arrays(*field)) for field in fields))

@@ -3,12 +3,14 @@
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from .. import _checks as checks
 from .._core.arrays import Array
 from .._core.within_tests import WITHIN_TESTS
 from .._hypotheses.span import Hypothesis
+from .._sources.contrast_specs import in_words
 from .._sources.means.exemplary import Exemplary, planned_hypotheses, read_exemplary
 from .._sources.means.formula import Formula
 from .._sources.means.level_order import order_doubts
@@ -33,6 +35,17 @@ class Options:
     corr: Array | None = None
     within_test: str = "univariate"
     random: RandomEffects | None = None
+    sd: Array | None = None  # for each cell
+    random_covariates: bool = False
+
+    @property
+    def pooled_sd(self) -> float:
+        """The root of the cells' mean variance, which stands for σ where each has its own."""
+        return float(np.sqrt(np.mean(np.square(np.asarray(self.sd)))))
+
+    @property
+    def relative_sd(self) -> Array:
+        return np.asarray(np.asarray(self.sd) / self.pooled_sd)
 
 
 class PilotError(NamedTuple):
@@ -50,6 +63,15 @@ class StandardizedEffect(NamedTuple):
     sizes: list[dict[str, float]]  # for each scenario, by term
 
 
+class Pairs(NamedTuple):
+    """What `Design.pairwise` was given."""
+
+    factors: tuple[str, ...]
+    control: str | None
+    adjust: str
+    means: int  # how many are compared
+
+
 @dataclass(frozen=True)
 class Specification:
     source: Exemplary
@@ -59,6 +81,8 @@ class Specification:
     sign_doubts: list[str] = field(default_factory=list)
     pilot: PilotError | None = None
     effect: StandardizedEffect | None = None
+    pairs: Pairs | None = None
+    contrasts: dict[str, str] = field(default_factory=dict)  # each in words, for the report
 
     def require_means(self, what: str) -> None:
         if self.effect:
@@ -79,6 +103,8 @@ def specify(
     corr: Any = None,
     within_test: Any = "univariate",
     random: Any = None,
+    sd: Any = None,
+    random_covariates: Any = False,
 ) -> Specification:
     """Check the arguments of `Design`, and read its means and hypotheses."""
     options = Options(
@@ -89,31 +115,44 @@ def specify(
         within=() if within is None else tuple(within_names(within, formula.variables)),
         within_test=checks.choice("within_test", within_test, WITHIN_TESTS),
         random=random,
+        random_covariates=checks.flag("random_covariates", random_covariates),
     )
-    _check_combination(options, corr)
+    _check_combination(options, corr, sd)
     variables = formula.variables
     if options.random:
         named = random_columns(options.random, list(means.columns), formula.scenarios)
         variables = list(dict.fromkeys([*variables, *named]))
-    cells = read_cells(means, variables, formula.scenarios, weights, merge=not options.random)
+    cells = read_cells(means, variables, formula.scenarios, weights, sd, merge=not options.random)
     if options.within:
         cells, occasions = arrange(cells, list(options.within))
         labels = cells.labels[list(options.within)][:occasions]
         options = replace(options, corr=correlation_matrix(corr, labels))
+    options = replace(options, sd=cells.sd)
     source = read_exemplary(formula, cells, whole_counts(cells.weights))
     _check_structure(source, options)
     hypotheses = planned_hypotheses(source, options.typ, contrasts)
     doubts, sign_doubts = order_doubts(source, contrasts)
     for message in doubts:
         warn(message)
-    return Specification(source, hypotheses, options, sign_doubts)
+    return Specification(
+        source, hypotheses, options, sign_doubts, contrasts=in_words(source.model, contrasts)
+    )
 
 
-def _check_combination(options: Options, corr: Any) -> None:
+def _check_combination(options: Options, corr: Any, sd: Any) -> None:
     if options.covariate_r2 and not options.covariates:
         raise ValueError("covariate_r2 needs covariates=, the number of covariates that explain it")
+    if options.random_covariates and not options.covariates:
+        raise ValueError("random_covariates needs covariates=, the number of covariates")
     if options.random is not None:
-        _check_random(options)
+        _check_random(options, sd)
+    if sd is not None and not options.within:
+        checks.refuse(
+            "together with sd=, since Welch's tests compare the cells' own means; give the SDs "
+            "that are left after adjusting, or one sigma",
+            blocks=options.blocks or None,
+            covariates=options.covariates or None,
+        )
     if options.within:
         checks.refuse("together with within=", covariates=options.covariates or None)
     else:
@@ -121,7 +160,7 @@ def _check_combination(options: Options, corr: Any) -> None:
         checks.refuse("without within=, the repeated factors", corr=corr, within_test=test)
 
 
-def _check_random(options: Options) -> None:
+def _check_random(options: Options, sd: Any) -> None:
     if not isinstance(options.random, RandomEffects):
         raise TypeError(
             "random must be a RandomEffects, such as RandomEffects('block', {'block': 0.5}), "
@@ -140,6 +179,11 @@ def _check_random(options: Options) -> None:
     checks.refuse(
         "together with random=. Give the variances and sigma that are left after adjusting",
         covariates=options.covariates or None,
+    )
+    checks.refuse(
+        "together with random=. Give one residual sigma; or, for SDs that differ between "
+        "occasions, leave random out and use within= and corr=",
+        sd=sd,
     )
 
 

@@ -1,5 +1,6 @@
 """The user's `contrasts=`, for fits and designs alike."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -7,9 +8,11 @@ import numpy as np
 import patsy
 
 from .._core.arrays import Array
+from .._hypotheses.cells import Occupancy
 from .._hypotheses.contrasts import find_factor, linear_contrast, marginal_functions
 from .._hypotheses.model import LinearModel
 from .._hypotheses.span import Hypothesis
+from .._hypotheses.weights import level_weights
 from .._wording import listed, shown
 from .trend_order import warn_if_alphabetical
 
@@ -71,3 +74,38 @@ def _constraint(spec: Any, names: Sequence[str]) -> tuple[Array, Array]:
     if not np.isfinite(constraint.coefs).all() or not np.isfinite(constraint.constants).all():
         raise ValueError(f"its numbers must be finite; got {shown(spec)}")
     return constraint.coefs, constraint.constants.ravel()
+
+
+def in_words(model: LinearModel, contrasts: Any) -> dict[str, str]:
+    """For contrasts that have been read: what a reader needs to state each again."""
+    described = {}
+    for name, spec in (contrasts or {}).items():
+        if isinstance(spec, Mapping):
+            described[name] = ", by ".join(_weights_in_words(model, *item) for item in spec.items())
+        elif isinstance(spec, str):
+            described[name] = f"the hypothesis {spec}"
+        else:
+            rows = spec if isinstance(spec, tuple) else (spec,)
+            described[name] = "the coefficients weighted by " + " = ".join(
+                str(np.asarray(row).tolist()) for row in rows
+            )
+    return described
+
+
+def _weights_in_words(model: LinearModel, name: Any, spec: Any) -> str:
+    position = find_factor(model.layout, name)
+    factor = model.layout.factors[position]
+    if isinstance(spec, str):
+        return f"the {spec.strip().lower()} trend in {factor.name}"
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # they were given when the contrast was read
+        rows = level_weights(spec, factor, Occupancy(model).filled({position}).ravel())
+    texts = [
+        ", ".join(
+            f"{level}: {weight:.6g}"
+            for level, weight in zip(factor.levels, row, strict=True)
+            if weight
+        )
+        for row in rows
+    ]
+    return f"weights on {factor.name} of " + " and ".join(f"({text})" for text in texts)

@@ -94,6 +94,8 @@ def migrate(attributes: dict[str, Any]) -> Specification:
             "sign_doubts": plan.sign_doubts,
             "pilot": None if sigma is None else pilot,
             "effect": None,
+            "pairs": None,
+            "contrasts": {},
         }
     )
     return replace(spec, options=replace(spec.options, typ=_type_of(spec)))

@@ -12,7 +12,7 @@ import pandas as pd
 from .._core.arrays import Array
 from .._hypotheses.span import Hypothesis
 from .._planning.allocation import whole_counts
-from .._planning.specification import Options, PilotError, Specification, StandardizedEffect
+from .._planning.specification import Options, Pairs, PilotError, Specification, StandardizedEffect
 from .._sources.means.exemplary import build_exemplary
 from .._sources.means.formula import Formula, Part
 from .._sources.means.random_statement import RandomEffects, arguments
@@ -64,13 +64,14 @@ def _unpack_labels(stored: Stored, rows: int) -> pd.DataFrame:
 def _pack_options(options: Options) -> Stored:
     return vars(options) | {
         "corr": pack(options.corr),
+        "sd": pack(options.sd),
         "random": options.random and arguments(options.random),
     }
 
 
 def _unpack_options(stored: Stored) -> Options:
     """An option that was not stored has its default."""
-    options: Stored = stored | {"corr": _unpack_optional(stored["corr"])}
+    options: Stored = stored | {name: _unpack_optional(stored.get(name)) for name in ("corr", "sd")}
     if options.get("random"):
         options["random"] = RandomEffects(*options["random"])
     return Options(**options)
@@ -97,6 +98,8 @@ def store(spec: Specification) -> Stored:
         "sign_doubts": list(spec.sign_doubts),
         "pilot": spec.pilot and tuple(spec.pilot),
         "effect": spec.effect and tuple(spec.effect),
+        "pairs": spec.pairs and tuple(spec.pairs),
+        "contrasts": dict(spec.contrasts),
     }
 
 
@@ -121,4 +124,6 @@ def restore(stored: Stored) -> Specification:
         stored["sign_doubts"],
         stored["pilot"] and PilotError(*stored["pilot"]),
         stored["effect"] and StandardizedEffect(*stored["effect"]),
+        stored["pairs"] and Pairs(*stored["pairs"]),
+        stored["contrasts"],
     )

@@ -1,9 +1,12 @@
-"""The error of the approximate repeated-measures powers: python tests/benchmarks/approximations.py
+"""The error of each approximate power: python tests/benchmarks/approximations.py
 
-Each design's interaction is scaled to a computed power of .5 or .85, and then simulated.
+Each design's effect is scaled to a computed power of .5 or .85, and then simulated. Pass words to
+run only the studies with those names.
 """
 
 import itertools
+import sys
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -43,7 +46,7 @@ def muller_barton(means, corr, nobs, sigma):
     return stats.ncf.sf(critical, epsilon * u, epsilon * b * nu, epsilon * nc)
 
 
-def errors():
+def repeated():
     for groups, size, kind, shape, target in itertools.product(
         (2, 4), (3, 4, 6), ("equal", 0.5, 0.8, "random"), ("trend", "zigzag", "random"), (0.5, 0.85)
     ):
@@ -68,6 +71,115 @@ def errors():
                 )
 
 
+def welch():
+    """The size is that of the smallest cell."""
+    for groups, spread, pairing, shape, target, size in itertools.product(
+        (2, 3, 4, 6, 10), (1, 2, 4), (0, 1, -1), (0, -1), (0.5, 0.85), (5, 7, 10, 20)
+    ):
+        weights = 1 + pairing**2 * (np.arange(groups) >= groups / 2)[:: pairing or 1]
+        means = {"g": range(groups), "y": np.eye(groups)[shape], "n": weights}
+        frame, nobs = (
+            pd.DataFrame(means).assign(sd=np.linspace(1, spread, groups)),
+            size * weights.sum(),
+        )
+        scale = rp.Design("y ~ C(g)", frame, weights="n", sd="sd").detectable(nobs, power=target)[
+            "scale"
+        ]
+        design = rp.Design(
+            "y ~ C(g)", frame.assign(y=frame["y"] * scale.item()), weights="n", sd="sd"
+        )
+        row = design.simulate(nobs, reps=REPS, rng=RNG).iloc[0]
+        yield f"Welch, {groups:2} groups", size, abs(row["power"] - row["power_sim"])
+
+
+def mixed():
+    grid = pd.MultiIndex.from_product([["a", "b"], range(4)], names=["arm", "time"]).to_frame(
+        index=False
+    )
+    treated = 1.0 * (grid["arm"] == "b")
+    wedge = pd.MultiIndex.from_product([range(1, 4), range(4)], names=["step", "time"]).to_frame(
+        index=False
+    )
+    wedge["treated"] = 1 * (wedge["time"] >= wedge["step"])
+    random, arms = rp.RandomEffects, pd.DataFrame({"arm": ["a", "b"], "y": [0.0, 1.0]})
+    studies = {
+        "split plot": (
+            "y ~ C(time) * arm",
+            grid.assign(y=treated),
+            "arm",
+            random("g", {"g": 1, "g:arm": 0.3}),
+        ),
+        "clusters": ("y ~ arm", arms, "arm", random("g", {"g": 0.05}, "arm", {"pupil": 25})),
+        "three levels": (
+            "y ~ arm",
+            arms,
+            "arm",
+            random("g", {"g": 0.05, "g:room": 0.1}, "arm", {"room": 3, "pupil": 8}),
+        ),
+        "stepped wedge": (
+            "y ~ C(time) + treated",
+            wedge.assign(y=wedge["treated"]),
+            "treated",
+            random("g", {"g": 0.09}, "step", {"person": 10}),
+        ),
+        "growth curves": (
+            "y ~ arm * time",
+            grid.assign(y=treated * grid["time"]),
+            "arm:time",
+            random("g", {"1 + time | g": [[4, 1], [1, 1.7]]}, "arm"),
+        ),
+        "subjects × items": (
+            "y ~ arm",
+            arms,
+            "arm",
+            random(
+                "g", {"g": 0.2, "item": 0.2, "g:arm": 0.1, "item:arm": 0.1}, counts={"item": 16}
+            ),
+        ),
+    }
+    for name, nobs, target in itertools.product(studies, (6, 12, 30), (0.5, 0.85)):
+        formula, means, term, effects = studies[name]
+        found = rp.Design(formula, means, random=effects).detectable(nobs, 1, power=target)
+        scaled = means.assign(y=means["y"] * found.set_index("term").loc[term, "scale"])
+        table = rp.Design(formula, scaled, random=effects).simulate(
+            nobs, 1, reps=REPS // 2, rng=RNG
+        )
+        row = table.set_index("term").loc[term]
+        yield name, nobs, abs(row["power"] - row["power_sim"])
+
+
+def families():
+    """Any pair, all pairs and Holm's method, against 16 million plain draws of the estimates."""
+    for groups, adjust, spread in itertools.product((3, 5, 10, 20), ("tukey", "holm"), (1, 4)):
+        means, n, pairs = (
+            np.arange(groups) % 2 * spread * 0.6,
+            8,
+            list(itertools.combinations(range(groups), 2)),
+        )
+        design = rp.Design("y ~ C(g)", {"g": range(groups), "y": means}).pairwise(
+            "g", adjust=adjust
+        )
+        computed, df = design.power(groups * n, 1)["power"].to_numpy(), groups * (n - 1)
+        first, second = np.array(pairs).T
+        if adjust == "tukey":
+            limits = np.full(len(pairs), stats.studentized_range.isf(0.05, groups, df) / np.sqrt(2))
+        else:
+            limits = stats.t.isf(0.025 / np.arange(len(pairs), 0, -1), df)
+        rates = np.zeros(len(computed))
+        for _ in range(800):
+            drawn = RNG.normal(means * np.sqrt(n), size=(20_000, groups)).astype(np.float32)
+            error = np.sqrt(2 * RNG.chisquare(df, (20_000, 1)) / df).astype(np.float32)
+            t = np.abs(drawn[:, first] - drawn[:, second]) / error
+            ordered = np.sort(t, axis=1)[:, ::-1]
+            found = t > np.where(ordered > limits, 0, ordered).max(axis=1, keepdims=True)
+            real = found[:, means[first] != means[second]]
+            rates += [*found.mean(axis=0), real.any(axis=1).mean(), real.all(axis=1).mean()]
+        yield adjust, groups, np.abs(computed - rates / 800).max()
+
+
 if __name__ == "__main__":
-    table = pd.DataFrame(errors(), columns=["test", "nobs", "error"])
-    print(table.groupby(["test", "nobs"])["error"].agg(["count", "median", "max"]).round(3))
+    warnings.simplefilter("ignore", rp.PowerWarning)
+    for study in (repeated, welch, mixed, families):
+        if study.__name__ in sys.argv[1:] or not sys.argv[1:]:
+            table = pd.DataFrame(study(), columns=["test", "size", "error"])
+            print(table.groupby(["test", "size"])["error"].agg(["count", "median", "max"]).round(4))

@@ -171,10 +171,130 @@ def planning():
     )
 
 
+def regression():
+    r2 = np.linspace(0.02, 0.3, 1000)
+
+    def theirs():
+        for f in np.sqrt(r2 / (1 - r2))[::50]:
+            FTestAnovaPower().solve_power(f, alpha=0.05, power=0.8, k_groups=6)
+
+    for random in (False, True):
+        yield (
+            f"one of 1,000 sizes from R², random={random} / solve_power",
+            ratio(lambda r=random: rp.r2_sample_size(r2, predictors=5, random=r), theirs) / 50,
+            1 / 20,
+        )
+
+
+def split_plot(count=1):
+    means = pd.DataFrame(
+        {"a": list("xxxyyy"), "b": list("pqr") * 2, "y": [0, 0.3, 0.5, 0.6, 1, 1.7]}
+    )
+    random = rp.RandomEffects("block", {"block": 1, "block:a": 0.3}, counts={"k": count})
+    return rp.Design("y ~ a * b", means, random=random), means
+
+
+def random_effects():
+    design, means = split_plot()
+    data = means.merge(pd.DataFrame({"block": range(8)}), how="cross")
+    plot = data.groupby(["block", "a"]).ngroup()
+    data["y"] += (
+        RNG.normal(size=8)[data["block"]] + RNG.normal(0, 0.55, 16)[plot] + RNG.normal(size=48)
+    )
+
+    def fit():
+        smf.mixedlm(
+            "y ~ a * b", data, groups="block", re_formula="1", vc_formula={"a": "0 + a"}
+        ).fit()
+
+    yield (
+        "a split plot, built and solved for N / one MixedLM fit",
+        ratio(lambda: split_plot()[0].sample_size(1), fit),
+        1,
+    )
+    yield (
+        "Design.power, a million groups / ten",
+        ratio(lambda: design.power(10**6, 300), lambda: design.power(10, 1), 50),
+        2,
+    )
+    yield (
+        "building and power, a count of a million / ten",
+        ratio(
+            lambda: split_plot(10**6)[0].power(10, 300), lambda: split_plot(10)[0].power(10, 1), 20
+        ),
+        2,
+    )
+
+
+def mixed_fits():
+    calls = []
+    for groups in (20, 1_000, 10_000):
+        group = np.repeat(range(groups), RNG.integers(3, 8, groups))
+        data = pd.DataFrame({"g": group, "x": RNG.normal(size=len(group)), "a": group % 3})
+        data["y"] = (
+            RNG.normal(size=groups)[group]
+            + RNG.normal(0, 0.6, groups)[group] * data["x"]
+            + RNG.normal(size=len(group))
+        )
+        model, start = (
+            smf.mixedlm("y ~ C(a) * x", data, groups="g", re_formula="x"),
+            time.perf_counter(),
+        )
+        fit = model.fit()
+        fitting = time.perf_counter() - start
+        calls.append(lambda f=fit: rp.anova_power(f))
+        yield (
+            f"anova_power / the MixedLM fit, {groups:,} groups",
+            seconds(calls[-1], repeat=3)[0] / fitting,
+            0.5,
+        )
+    yield "  its time, 10,000 groups / 1,000", ratio(calls[2], calls[1], 3), 12
+    yield "  its memory, 10,000 groups / 1,000", peak_bytes(calls[2]) / peak_bytes(calls[1]), 12
+
+
+def pairs():
+    def family(groups):
+        return rp.Design("y ~ C(g)", {"g": range(groups), "y": np.linspace(0, 2, groups)}).pairwise(
+            "g"
+        )
+
+    five, twenty = family(5), family(20)
+
+    def theirs():
+        stats.studentized_range.isf(0.05, 5, 45)
+
+    yield (
+        "the Tukey table of 5 groups / studentized_range.isf",
+        ratio(lambda: five.power(50, 1), theirs),
+        1,
+    )
+    yield (
+        "  solving it for N / studentized_range.isf",
+        ratio(lambda: five.sample_size(1), theirs, 3),
+        20,
+    )
+    yield (
+        "  the table of 20 groups / that of 5",
+        ratio(lambda: twenty.power(200, 1), lambda: five.power(50, 1), 3),
+        25,
+    )
+
+
 def main(names):
     warnings.simplefilter("ignore")
     failed = False
-    for benchmark in (table, large, batch, scaling, sizes, planning):
+    for benchmark in (
+        table,
+        large,
+        batch,
+        scaling,
+        sizes,
+        planning,
+        regression,
+        random_effects,
+        mixed_fits,
+        pairs,
+    ):
         if names and benchmark.__name__ not in names:
             continue
         for label, value, limit in benchmark():

@@ -15,15 +15,18 @@ from tests.support import assert_simulation_agrees, cells
 TWO = {"g": ["a", "b"], "m": [0.0, 1.0]}
 
 
-def test_the_statistics_are_those_of_a_full_refit():
+@pytest.mark.parametrize("random", [False, True])
+def test_the_statistics_are_those_of_a_full_refit(random):
     rng = np.random.default_rng(0)
     means = cells(A=["a1", "a2"], B=["b1", "b2", "b3"]).assign(m=0, n=[1, 2, 1, 3, 1, 2])
-    design = rp.Design("m ~ A + B", means, weights="n", blocks=True, covariates=2)
+    design = rp.Design(
+        "m ~ A + B", means, weights="n", blocks=True, covariates=2, random_covariates=random
+    )
     analysis, y = design._planner.errors.simulator(30, 1, rng), rng.normal(size=(1, 3, 10))
     data = means.iloc[np.tile(analysis.fit.group, 3)].assign(
         y=y.ravel(), block=np.repeat(range(3), 10)
     )
-    data[["x", "z"]] = analysis.covariates
+    data[["x", "z"]] = analysis.covariates.reshape(2, 30).T
     table = sm.stats.anova_lm(smf.ols("y ~ A + B + C(block) + x + z", data).fit(), typ=2)
     for term, (f, u, v, *_) in zip("AB", analysis.statistics(y), strict=True):
         assert_allclose([f[0], u, v], [*table.loc[term, ["F", "df"]], table.loc["Residual", "df"]])

@@ -3,11 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtr
 
 from ..._core.arrays import Array
 from ..._core.distributions import f_critical, t_critical
-from ..._core.power import t_power
+from ..._core.power import f_power, t_power
 from ..._core.sample_size import size_guess
+from ..._core.studentized import equivalence_power
 from ..parts import Sampling, Statistics
 
 
@@ -16,6 +18,11 @@ class FTest:
 
     sign = 1
     rises = True
+    needs_units = False
+    joint_names = ()
+
+    def is_rough(self, test: Array) -> Array:
+        return np.zeros(test.shape, dtype=bool)
 
     def nc(self, sampling: Sampling) -> Array:
         return sampling.nc
@@ -32,25 +39,88 @@ class FTest:
 
 
 @dataclass(frozen=True)
-class OneSided:
-    """The t test for an estimate above 0 or, with a `sign` of −1, below it."""
+class TTest:
+    """That a 1-df estimate lies above `low`, or below `upp`, or with both limits, between them.
 
-    sign: int
-    rises = True
+    With two sides, that it differs from `low`.
+    """
 
-    def score(self, estimate: Array, std_err: Array) -> Array:
-        return np.asarray(self.sign * estimate / std_err)
+    low: float | None = None
+    upp: float | None = None
+    sides: int = 1
+    needs_units: bool = False
+    joint_names = ()
+
+    @property
+    def sign(self) -> int:
+        return -1 if self.low is None else 1
+
+    @property
+    def is_equivalence(self) -> bool:
+        return self.low is not None and self.upp is not None
+
+    @property
+    def rises(self) -> bool:
+        """In a tiny study, equivalence is shown mostly by a σ that is estimated too low."""
+        return not self.is_equivalence
+
+    def is_rough(self, test: Array) -> Array:
+        return np.zeros(test.shape, dtype=bool)
+
+    def distance(self, estimate: Array) -> Array:
+        """How far an estimate lies from the null hypothesis, on the side of the alternative."""
+        sides = [] if self.low is None else [estimate - self.low]
+        sides += [] if self.upp is None else [self.upp - estimate]
+        nearest: Array = np.minimum(*sides) if self.is_equivalence else sides[0]
+        return np.abs(nearest) if self.sides == 2 else nearest
+
+    def chance(self, mean: Array, sd: Array, reach: Array) -> Array:
+        """That a normal estimate's distance exceeds `reach`."""
+        low, upp = (
+            (-np.inf if self.low is None else self.low),
+            (np.inf if self.upp is None else self.upp),
+        )
+        if self.sides == 2:
+            return np.asarray(ndtr((mean - low - reach) / sd) + ndtr((low - mean - reach) / sd))
+        return np.asarray(
+            np.maximum(ndtr((upp - reach - mean) / sd) - ndtr((low + reach - mean) / sd), 0)
+        )
+
+    def shift(self, sampling: Sampling) -> Array:
+        """The true distance in standard errors. An effect that equals its margin has exactly 0."""
+        distance = self.distance(sampling.estimate)
+        real = np.abs(distance) > 1e-11 * np.abs(sampling.estimate)
+        return np.asarray(distance * real / sampling.std_err)
 
     def nc(self, sampling: Sampling) -> Array:
-        return sampling.nc
+        if not self.needs_units:
+            return sampling.nc
+        return np.asarray(self.shift(sampling) ** 2)
 
     def rough_size(self, sampling: Sampling, target: Array, alpha: Array) -> Array:
-        shift = np.maximum(self.score(sampling.estimate, sampling.std_err), 0)
-        return size_guess(shift**2 / sampling.at.nobs, 1, target, alpha, one_sided=True)
+        nc_per_unit = np.maximum(self.shift(sampling), 0) ** 2 / sampling.at.nobs
+        return size_guess(nc_per_unit, 1, target, alpha, one_sided=self.sides == 1)
 
     def power(self, sampling: Sampling, alpha: Array) -> Array:
-        return t_power(self.score(sampling.estimate, sampling.std_err), sampling.df_denom, alpha)
+        shift, df = self.shift(sampling), sampling.df_denom
+        if self.low is not None and self.upp is not None:
+            check_below_half(alpha)
+            farther = (self.upp - self.low) / sampling.std_err - shift
+            return sampling.mean_power(
+                lambda share: equivalence_power(shift * share**0.5, farther * share**0.5, df, alpha)
+            )
+        if self.sides == 2:
+            return sampling.mean_power(lambda share: f_power(shift**2 * share, 1, df, alpha))
+        return sampling.mean_power(lambda share: t_power(shift * share**0.5, df, alpha))
 
     def significant(self, found: Statistics, truth: Sampling, alpha: float) -> Array:
-        rejected = self.score(found.estimate, found.std_err) > t_critical(alpha, found.df_denom)
+        critical = t_critical(alpha / self.sides, found.df_denom)
+        rejected = self.distance(found.estimate) > critical * found.std_err
         return np.where(np.isnan(truth.estimate), np.nan, rejected)
+
+
+def check_below_half(alpha: Array | float) -> None:
+    if np.any(np.asarray(alpha) >= 0.5):
+        raise ValueError(
+            f"alpha must be below 0.5 for these one-sided tests; got {np.max(alpha):g}"
+        )

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ..._core.arrays import Array
-from ..._hypotheses.span import orthonormal
+from ..._core.arrays import Array, correlation_of
+from ..._core.quadrature import beta_nodes
 from ..allocation import Allocation
 from ..hypotheses import Hypotheses
-from ..parts import UNTESTABLE, Draw, Points, Sampling, Statistics
+from ..parts import UNTESTABLE, Draw, Efficiency, Points, Sampling, Statistics
 from ..specification import Specification
 from .group_means import GroupFit, error_df, size_with_df
 
@@ -49,10 +49,27 @@ class Independent:
             mean_sq=mean_sq,
             estimate=self.hypotheses.estimate[at.scenario, at.test],
             std_err=sd * np.sqrt(self.allocation.basis / at.nobs),
+            efficiency=self._efficiency(df_num, at.nobs)
+            if self.spec.options.random_covariates
+            else None,
         )
 
+    def _efficiency(self, df_num: Array, nobs: Array) -> Efficiency:
+        """Chance imbalance in p normal covariates leaves the share Beta((v + u)/2, p/2) of λ."""
+        df = np.minimum(self.error_df(nobs), 1e12) + df_num
+        return Efficiency(*beta_nodes(df / 2, self.spec.options.covariates / 2, 53))
+
+    def correlation(self, at: Points) -> Array:
+        functions = self.hypotheses.first_functions()
+        return correlation_of(functions / self.allocation.weights @ functions.T)
+
+    def shares_variance(self) -> bool:
+        """With random covariates, each estimate's standard error has its own imbalance."""
+        return not self.spec.options.random_covariates
+
     def values(self, nobs: int) -> int:
-        return nobs * (1 + self.spec.options.covariates)
+        options, df = self.spec.options, np.nanmax(self.hypotheses.df, initial=1)
+        return int(max(nobs * (1 + options.covariates), options.random_covariates * df**2))
 
     def simulator(self, nobs: int, sigma: float, rng: np.random.Generator) -> "Trials":
         return Trials(self, nobs, sigma, rng)
@@ -66,11 +83,17 @@ class Trials:
         self._options, unit = errors.spec.options, errors.allocation.unit
         self._shape = (nobs // unit, unit)
         self.fit = GroupFit(errors.allocation, errors.spec.source.model.span.basis)
-        self.covariates = np.empty((nobs, 0))
-        if self._options.covariates:
-            # As the exact formula assumes, the covariates are balanced over cells and blocks.
-            drawn = np.moveaxis(rng.standard_normal((*self._shape, self._options.covariates)), 2, 0)
-            self.covariates = orthonormal(self._residuals(drawn, self.fit.means(drawn)).T)
+        self._rng, self.covariates = rng, self._draw_covariates(1, rng)
+
+    def _draw_covariates(self, reps: int, rng: np.random.Generator) -> Array:
+        """Their axes are replicate × covariate × unit × member."""
+        drawn = np.moveaxis(
+            rng.standard_normal((reps, *self._shape, self._options.covariates)), 3, 1
+        )
+        if self._options.random_covariates or not drawn.size:
+            return drawn
+        # As the plain formula assumes, they are balanced over cells and blocks.
+        return self._residuals(drawn, self.fit.means(drawn)).reshape(drawn.shape)
 
     def _residuals(self, y: Array, means: Array) -> Array:
         return self.fit.residuals(y, means, self._options.blocks)
@@ -79,19 +102,46 @@ class Trials:
         return np.asarray(self._errors.spec.source.cells.means[self.fit.group, scenario])
 
     def noise(self, reps: int, draw: Draw) -> Array:
+        """The covariates' own effect is left out, since the analysis removes it exactly."""
+        if self._options.random_covariates:
+            self.covariates = self._draw_covariates(reps, self._rng)
         return np.asarray(draw((reps, *self._shape)) * self._errors.error_sd(self._sigma))
 
     def statistics(self, y: Array) -> list[Statistics]:
-        means = self.fit.means(y)
-        residuals, df = self._residuals(y, means), self._errors.error_df(self._nobs)
-        error_ss = (residuals**2).sum(axis=1) - ((residuals @ self.covariates) ** 2).sum(axis=1)
-        variance = error_ss / df * self._errors.allocation.basis / self._nobs
-        hypotheses, found = self._errors.hypotheses, []
+        means, df = self.fit.means(y), self._errors.error_df(self._nobs)
+        residuals, hypotheses = self._residuals(y, means), self._errors.hypotheses
+        error_ss, imbalance = (residuals**2).sum(axis=1), np.zeros((1, means.shape[1], 0))
+        if self._options.covariates:
+            means, error_ss, imbalance = self._adjusted(means, residuals, error_ss)
+        found, balanced = [], self._errors.allocation.basis / self._nobs
         for test, hypothesis in enumerate(hypotheses.each):
             if not hypothesis.df:
                 found.append(UNTESTABLE)
                 continue
             departure = means @ hypotheses.functions(test).T - hypothesis.offset
-            f = (departure**2).sum(axis=1) / hypothesis.df / variance
-            found.append(Statistics(f, hypotheses.df[test], df, departure[:, 0], np.sqrt(variance)))
+            extra = hypotheses.functions(test) @ imbalance
+            precision = np.linalg.inv(
+                balanced * np.eye(hypothesis.df) + extra @ extra.swapaxes(1, 2)
+            )
+            sum_sq = np.einsum("ri,rij,rj->r", departure, precision, departure)
+            f, std_err = (
+                sum_sq / hypothesis.df / (error_ss / df),
+                np.sqrt(error_ss / df / precision[:, 0, 0]),
+            )
+            found.append(Statistics(f, hypotheses.df[test], df, departure[:, 0], std_err))
         return found
+
+    def _adjusted(
+        self, means: Array, residuals: Array, error_ss: Array
+    ) -> tuple[Array, Array, Array]:
+        """The adjusted means and error SS, and the covariates' cell means in standard units."""
+        cell_means = self.fit.means(self.covariates)
+        within = self._residuals(self.covariates, cell_means)
+        standardizing = np.linalg.inv(np.linalg.cholesky(within @ within.swapaxes(1, 2)))
+        imbalance = (standardizing @ cell_means).swapaxes(1, 2)
+        slopes = standardizing @ (within @ residuals[..., None])
+        return (
+            means - (imbalance @ slopes)[..., 0],
+            error_ss - (slopes**2).sum(axis=(1, 2)),
+            imbalance,
+        )

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._core.arrays import Array
+from ..._core.arrays import Array, correlation_of
 from ..._core.gls import Gls, Uncertainty, Wald, expected_uncertainty, gls, wald
 from ..._core.reml import Cholesky, Likelihood, curvature, estimate, variances_of
 from ..._hypotheses.term_rows import first_level_rows
@@ -68,22 +68,24 @@ class MixedModel:
         names, group = joined([source.name for source in shared]), self.random.groups
         return f"the effects of {names} are the same for every {group}; {advice}"
 
-    def _information(self, groups: float, counts: Array) -> Uncertainty:
-        """At variances that are all alike: their values do not decide if they can be told apart."""
+    def _typical_fit(self, groups: float, counts: Array) -> Gls:
+        """At variances that are all alike, for questions that do not depend on their values."""
         alike = variances_of([np.eye(len(source.covariance)) for source in self.layout.sources])
         strata = self.strata.at(np.full((1, len(self.allocation.weights)), groups), counts[None])
-        return expected_uncertainty(gls(strata, alike[None]))
+        return gls(strata, alike[None])
 
     def _smallest(self) -> float:
         """The size from which every kind of group is there, and the variances can be estimated."""
         # A count of 1 only merges two levels, which leaves their sum to be estimated.
         counts = np.maximum(self.counts, 2)
-        known = self._information(3, counts)
+        known = expected_uncertainty(self._typical_fit(3, counts))
         if known.unknown.any():
             self._refuse(known)
         kinds, every_kind = len(self.allocation.weights), 1 / self.allocation.shares.min()
         size = max(
-            every_kind, kinds + bool(kinds == 1 or self._information(1, counts).unknown.any())
+            every_kind,
+            kinds
+            + bool(kinds == 1 or expected_uncertainty(self._typical_fit(1, counts)).unknown.any()),
         )
         if (self.counts == 1).any():
             tests = np.flatnonzero(~np.isnan(self.hypotheses.df))
@@ -165,6 +167,17 @@ class MixedModel:
         return Sampling(
             at, nc, self.hypotheses.df[at.test], df_denom, at.sigma**2, departure, std_err
         )
+
+    def correlation(self, at: Points) -> Array:
+        functions, (_, _, fit, _) = np.vstack(self.functions), next(self._fits(at))
+        return correlation_of(functions @ fit.covariance[0] @ functions.T)
+
+    def shares_variance(self) -> bool:
+        """They do if every variance scales their whole covariance matrix."""
+        functions, fit = np.vstack(self.functions), self._typical_fit(3, self.counts)
+        covariance, slopes = (functions @ m[0] @ functions.T for m in (fit.covariance, fit.slopes))
+        scaled = covariance * slopes[:, :1, :1] / covariance[0, 0]
+        return bool(np.abs(slopes - scaled).max() < 1e-8 * covariance.max())
 
     def simulator(self, nobs: int, sigma: float, rng: np.random.Generator) -> "Groups":
         return Groups(self, nobs, sigma, rng)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._core import within_tests
-from ..._core.arrays import Array
+from ..._core.arrays import Array, correlation_of
 from ..._hypotheses.span import Hypothesis, Span
 from ..._wording import listed
 from ..allocation import Allocation
@@ -143,7 +143,8 @@ class RepeatedMeasures:
         if self.within_test != "univariate" or not failed:
             return []
         return [
-            f"corr breaks sphericity for {listed(failed)} (ε = {min(epsilons.values()):.3f}), so "
+            f"{'corr' if self.spec.options.sd is None else 'sd, with corr,'} breaks sphericity "
+            f"for {listed(failed)} (ε = {min(epsilons.values()):.3f}), so "
             "the univariate test's level and power are inexact. Plan for "
             "within_test='greenhouse-geisser' or 'hotelling-lawley'"
         ]
@@ -203,6 +204,15 @@ class RepeatedMeasures:
             moments = within_tests.Moments(*self._moments[:, at.scenario, at.test])
             power[rough] = within_tests.greenhouse_geisser_power(nc, a, b, nu, moments, alpha)
         return power
+
+    def correlation(self, at: Points) -> Array:
+        bases = np.array([hypothesis.basis[:, 0] for hypothesis in self.hypotheses.each])
+        spread = bases.reshape(len(bases), -1, self.occasions) @ self.covariance
+        return correlation_of(spread.reshape(bases.shape) @ bases.T)
+
+    def shares_variance(self) -> bool:
+        """They do if all take the same contrast of the occasions, as comparisons of groups do."""
+        return Span(np.hstack([split.within for split in self.splits])).rank == 1
 
     def values(self, nobs: int) -> int:
         return nobs * self.occasions

@@ -34,6 +34,10 @@ class Exemplary:
     model: LinearModel  # its rows are the cells, times the roots of their weights
     names: list[str]
 
+    def column_means(self) -> Array:
+        weights = self.cells.weights
+        return np.asarray(np.sqrt(weights) @ self.model.x / weights.sum())
+
     def misfit(self) -> Array:
         """The share of each scenario's variation that the formula cannot follow."""
         cells, missed = self.cells, self.model.residual_ss
@@ -126,18 +130,19 @@ def _matrix(formula: Formula, cells: Cells, counts: Array | None) -> Any:
 
 def planned_hypotheses(source: Exemplary, typ: int, contrasts: Any) -> dict[str, Hypothesis]:
     """The terms, then the contrasts."""
-    model, weights = source.model, source.cells.weights
+    model = source.model
     hypotheses = term_hypotheses(model, typ)
     columns = {quoted(str(name)): values.to_numpy() for name, values in source.cells.labels.items()}
     warn_about_terms(model, typ, hypotheses, columns.get, outside=True)
     if contrasts is not None:
-        column_means = np.sqrt(weights) @ model.x / weights.sum()
         categoricals = {
             str(name): name in source.cells.ordered
             for name, column in source.cells.labels.items()
             if column.dtype == "category"
         }
-        hypotheses |= read_contrasts(model, contrasts, source.names, column_means, categoricals)
+        hypotheses |= read_contrasts(
+            model, contrasts, source.names, source.column_means(), categoricals
+        )
     if not hypotheses:
         raise ValueError("there is no term to test; add a term to the formula, or pass contrasts=")
     return hypotheses

@@ -23,10 +23,14 @@ class Cells(NamedTuple):
     # How the variables were stored: numbers typed as text, and Categoricals that are ordered.
     were_text: Sequence[str] = ()
     ordered: Sequence[str] = ()
+    sd: Array | None = None
 
     def take(self, rows: Array) -> "Cells":
         labels = self.labels.iloc[rows].reset_index(drop=True)
-        return self._replace(labels=labels, means=self.means[rows], weights=self.weights[rows])
+        sd = None if self.sd is None else self.sd[rows]
+        return self._replace(
+            labels=labels, means=self.means[rows], weights=self.weights[rows], sd=sd
+        )
 
     def name(self, row: int) -> str:
         return cell_name({name: column.iloc[row] for name, column in self.labels.items()})
@@ -59,16 +63,38 @@ def read_cells(
     variables: list[str],
     scenarios: list[str],
     weights: Any,
+    sd: Any,
     *,
-    merge: bool = True,
+    merge: bool,
 ) -> Cells:
     """With `merge`, rows for the same cell add their weights; without it they are an error."""
-    if weights is not None and not isinstance(weights, str):
-        raise TypeError(f"weights must be the name of a column of means, not {shown(weights)}")
-    if weights is not None and weights not in frame.columns:
+    for argument, column in {"weights": weights, "sd": sd}.items():
+        if column is not None and not isinstance(column, str):
+            raise TypeError(
+                f"{argument} must be the name of a column of means, not {shown(column)}"
+            )
+        if column is not None and column not in frame.columns:
+            raise ValueError(
+                f"{argument}={column!r} is not a column; the columns are {listed(frame.columns)}"
+            )
+    if sd is None:
+        return _read(frame, variables, scenarios, weights, merge)
+    cells = _read(frame, variables, [*scenarios, sd], weights, merge)
+    if (flat := cells.means[:, -1] <= 0).any():
+        row = int(np.argmax(flat))
         raise ValueError(
-            f"weights={weights!r} is not a column; the columns are {listed(frame.columns)}"
+            f"the cell {cells.name(row)} has the SD {cells.means[row, -1]:g}; an SD must be above 0"
         )
+    return cells._replace(means=cells.means[:, :-1], sd=cells.means[:, -1])
+
+
+def _read(
+    frame: pd.DataFrame,
+    variables: list[str],
+    scenarios: list[str],
+    weights: str | None,
+    merge: bool,
+) -> Cells:
     names = [*variables, *scenarios, *([weights] if weights else [])]
     for name in names:
         if names.count(name) > 1 or list(frame.columns).count(name) > 1:

@@ -1,0 +1,40 @@
+"""Which decision the arguments `alternative` and `margin` ask for."""
+
+from typing import Any
+
+import numpy as np
+
+from ... import _checks as checks
+from ..._wording import shown
+from .single_tests import TTest
+
+ALTERNATIVES = (*checks.ALTERNATIVES, "equivalent")
+
+
+def t_test(alternative: Any, margin: Any) -> TTest:
+    alternative = checks.choice("alternative", alternative, ALTERNATIVES)
+    if alternative == "equivalent":
+        return TTest(*_limits(margin), needs_units=True)
+    if np.ndim(margin):
+        raise ValueError(
+            f"margin={shown(margin)} must be one number, the null value; two limits need "
+            "alternative='equivalent'"
+        )
+    null = 0.0 if margin is None else checks.number("margin", margin, checks.FINITE)
+    if alternative == "smaller":
+        return TTest(upp=null, needs_units=margin is not None)
+    return TTest(
+        low=null, sides=1 if alternative == "larger" else 2, needs_units=margin is not None
+    )
+
+
+def _limits(margin: Any) -> tuple[float, float]:
+    if margin is None:
+        raise ValueError("alternative='equivalent' needs margin=: m for ±m, or (low, upp)")
+    limits = checks.numbers("margin", margin, checks.FINITE)
+    if limits.shape == ():
+        size = checks.number("an equivalence margin", limits, checks.POSITIVE)
+        return -size, size
+    if limits.shape != (2,) or not limits[0] < limits[1]:
+        raise ValueError(f"margin must be (low, upp), with low below upp; got {shown(margin)}")
+    return float(limits[0]), float(limits[1])

@@ -1,0 +1,211 @@
+"""A family of pairwise t tests, adjusted so that the chance of any false finding is α."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ..._core.arrays import Array
+from ..._core.distributions import f_critical, f_pvalue, t_critical, t_sf
+from ..._core.joint_draws import DRAWS, joint_draws
+from ..._core.largest_normal import (
+    Tail,
+    common_factor_nodes,
+    correlated_tail,
+    one_factor_loadings,
+    range_tail,
+)
+from ..._core.studentized import max_t_critical, s_nodes
+from ..parts import Points, Sampling, Statistics
+from .single_tests import TTest, check_below_half
+
+ADJUSTMENTS = ("tukey", "dunnett", "bonferroni", "sidak", "scheffe", "holm", "none")
+
+
+@dataclass(frozen=True)
+class Family:
+    test: TTest  # of each pair
+    adjust: str
+    means: int
+    pairs: int
+    rank: int  # of the pairs together
+    # At a single point: every pair's sampling, and the correlation of their estimates.
+    peers: Callable[[Points], Sampling]
+    correlation: Callable[[Points], Array]
+    shares_variance: bool
+    _rates: dict[tuple[float, ...], Array] = field(default_factory=dict)
+    joint_names = ("any pair", "all pairs")
+
+    @property
+    def sign(self) -> int:
+        return self.test.sign
+
+    @property
+    def rises(self) -> bool:
+        return self.test.rises
+
+    @property
+    def needs_units(self) -> bool:
+        return self.test.needs_units
+
+    def is_rough(self, test: Array) -> Array:
+        return np.asarray((test >= self.pairs) | (self.adjust == "holm"))
+
+    def nc(self, sampling: Sampling) -> Array:
+        return self.test.nc(sampling)
+
+    def critical(self, at: Points, df: Array, alpha: Array | float) -> Array:
+        """What each pair's t must exceed; under Holm's method, the largest t.
+
+        `at` is a single point, or has one for each column of `df`.
+        """
+        sides = self.test.sides
+        if self.adjust == "scheffe":
+            return np.asarray(np.sqrt(self.rank * f_critical(alpha, self.rank, df)))
+        if self.adjust not in ("tukey", "dunnett"):
+            return t_critical(self._level(alpha) / sides, df)
+        if sides == 1:
+            check_below_half(alpha)
+        if self.adjust == "tukey":
+            return max_t_critical(range_tail(self.means, sides), alpha, df)
+        df, alpha = np.broadcast_arrays(df, alpha)
+        critical = np.empty(df.shape)
+        for tail, columns in self._dunnett_tails(at):
+            critical[..., columns] = max_t_critical(tail, alpha[..., columns], df[..., columns])
+        return critical
+
+    def _dunnett_tails(self, at: Points) -> list[tuple[Tail, Array | slice]]:
+        """Only random effects give the points different correlations."""
+        first, setting = np.unique(_settings(at), axis=0, return_index=True, return_inverse=True)[
+            1:
+        ]
+        tails = [
+            correlated_tail(self.correlation(at.take(first[[i]])), self.test.sides)
+            for i in range(len(first))
+        ]
+        if len(set(tails)) == 1:
+            return [(tails[0], slice(None))]
+        return [(tail, setting.ravel() == i) for i, tail in enumerate(tails)]
+
+    def _level(self, alpha: Array | float) -> Array:
+        """Each pair's own α; for methods that have no simple one, Bonferroni's."""
+        if self.adjust == "sidak":
+            return np.asarray(-np.expm1(np.log1p(-np.asarray(alpha)) / self.pairs))
+        return np.asarray(alpha if self.adjust == "none" else alpha / self.pairs)
+
+    def _pvalue(self, t: Array, df: Array) -> Array:
+        return f_pvalue(t**2, 1, df) if self.test.sides == 2 else t_sf(t, df)
+
+    def rough_size(self, sampling: Sampling, target: Array, alpha: Array) -> Array:
+        size, at = self.test.rough_size(sampling, target, self._level(alpha)), sampling.at
+        for row in np.flatnonzero(at.test >= self.pairs):
+            peers = self.peers(at.take(np.array([row])))
+            each = self.test.rough_size(peers, target[row], self._level(alpha[row]))
+            real = each[np.isfinite(each)]
+            size[row] = (
+                np.inf
+                if not real.size
+                else real.min()
+                if at.test[row] == self.pairs
+                else real.max()
+            )
+        return size if self.shares_variance else np.where(self.is_rough(at.test), np.nan, size)
+
+    def power(self, sampling: Sampling, alpha: Array) -> Array:
+        at, df = sampling.at, sampling.df_denom
+        critical = self.critical(at, df, alpha)
+        power, rough = self.test.power(sampling, self._pvalue(critical, df)), self.is_rough(at.test)
+        power[rough] = np.nan
+        settings = np.column_stack([_settings(at), df, alpha])
+        for row in np.flatnonzero(rough & self.shares_variance & ~np.isnan(df)):
+            key = tuple(settings[row])
+            if key not in self._rates:
+                self._rates[key] = self._joint_rates(
+                    at.take(np.array([row])), df[row], critical[row], alpha[row]
+                )
+            power[row] = self._rates[key][at.test[row]]
+        return power
+
+    def _joint_rates(self, at: Points, df: float, critical: float, alpha: float) -> Array:
+        """The power of each pair, which only Holm's method needs, then of any and all."""
+        peers, correlation = self.peers(at), self.correlation(at)
+        loadings = one_factor_loadings(correlation)
+        if loadings is None or self.adjust == "holm":
+            return self._drawn_rates(peers, correlation, df, critical, alpha)
+        # Comparisons with a control are independent, given its mean and the estimated σ.
+        (z, z_weights), (s, s_weights) = (
+            common_factor_nodes(loadings),
+            s_nodes(np.array([df]), 0.05),
+        )
+        none, every = np.ones((2, len(s), len(z)))
+        for i in np.flatnonzero(self._differ(peers)):
+            centre = peers.estimate[i] + peers.std_err[i] * loadings[i] * z
+            sd = peers.std_err[i] * np.sqrt(1 - loadings[i] ** 2)
+            found = self.test.chance(centre, sd, critical * s * peers.std_err[i])
+            none, every = none * (1 - found), every * found
+        joint = s_weights[:, 0] @ np.array([1 - none, every]) @ z_weights
+        return np.append(np.full(self.pairs, np.nan), np.clip(joint, 0, 1))
+
+    def _drawn_rates(
+        self, peers: Sampling, correlation: Array, df: float, critical: float, alpha: float
+    ) -> Array:
+        """Run the tests on quasi-random estimates."""
+        differ = self._differ(peers)
+        # In units of a typical standard error, single precision is enough.
+        unit = peers.std_err.mean()
+        test = replace(
+            self.test,
+            low=None if self.test.low is None else float(self.test.low / unit),
+            upp=None if self.test.upp is None else float(self.test.upp / unit),
+        )
+        truth, std_err = (
+            (x[:, None] / unit).astype(np.float32) for x in (peers.estimate, peers.std_err)
+        )
+        steps = t_critical(self._holm_levels(alpha) / test.sides, df).astype(np.float32)
+        counts = np.zeros(self.pairs + 2)
+        for z, s in joint_draws(correlation, df):
+            t = test.distance(truth + std_err * z) / std_err
+            if self.adjust == "holm":
+                rejected = _step_down(t / -s, -steps)
+                counts[:-2] += np.count_nonzero(rejected, axis=1)
+            else:
+                rejected = t > np.float32(critical) * s
+            counts[-2:] += np.count_nonzero(_any_and_all(rejected, differ), axis=1)
+        return counts / DRAWS
+
+    def _holm_levels(self, alpha: float) -> Array:
+        return np.asarray(alpha / np.arange(self.pairs, 0, -1))
+
+    def _differ(self, truth: Sampling) -> Array:
+        """The pairs for which the alternative holds; if there are none, all count."""
+        real = self.test.shift(truth) > 0
+        return real if real.any() else ~real
+
+    def significant(self, found: Statistics, truth: Sampling, alpha: float) -> Array:
+        t = self.test.distance(found.estimate) / found.std_err
+        if self.adjust == "holm":
+            rejected = _step_down(self._pvalue(t, found.df_denom).T, self._holm_levels(alpha)).T
+        else:
+            rejected = t > self.critical(truth.at, found.df_denom, alpha)
+        return np.hstack([rejected, _any_and_all(rejected.T, self._differ(truth)).T])
+
+
+def _settings(at: Points) -> Array:
+    """A row for each point, with all that it says but the test."""
+    return np.column_stack([x for x in at._replace(test=0 * at.test) if x is not None])
+
+
+def _step_down(pvalues: Array, levels: Array) -> Array:
+    """Holm's method, with a row for each pair: every rejection eases the level for the rest."""
+    count = np.zeros(pvalues.shape[1], dtype=np.int16)
+    while True:
+        rejected = pvalues <= levels[np.minimum(count, len(levels) - 1)]
+        before, count = count, rejected.sum(axis=0, dtype=np.int16)
+        if (count == before).all():
+            return np.asarray(rejected)
+
+
+def _any_and_all(rejected: Array, differ: Array) -> Array:
+    """`rejected` has a row for each pair."""
+    real = rejected[differ]
+    return np.array([real.any(axis=0), real.all(axis=0)])

@@ -1,0 +1,141 @@
+"""Independent errors with a variance for each cell, under Welch's tests."""
+
+import numpy as np
+
+from ..._core.arrays import Array, correlation_of
+from ..allocation import Allocation
+from ..hypotheses import Hypotheses
+from ..parts import UNTESTABLE, Draw, Points, Sampling, Statistics
+from ..specification import Specification
+from .group_means import GroupFit
+
+# With fewer observations than this in a cell, computed power can be off by over .03.
+_SMALL_CELL = 10
+
+
+def welch_terms(functions: Array, variances: Array) -> tuple[Array, Array]:
+    """KDK', and m = diag(DK'(KDK')⁻¹K), for one or more rows of the variances D of the means."""
+    weighted = functions * variances[..., None, :]
+    covariance = weighted @ functions.T
+    return covariance, (np.linalg.solve(covariance, weighted) * functions).sum(axis=-2)
+
+
+def welch_a(leverage: Array, sizes: Array) -> Array:
+    """A = Σ m²/(n − 1)."""
+    return np.asarray((leverage**2 / (sizes - 1)).sum(axis=-1))
+
+
+def welch_df(df_num: Array | float, a: Array) -> Array:
+    return np.asarray(df_num * (df_num + 2) / (3 * a))
+
+
+def johansen_divisor(df_num: float, a: Array) -> Array:
+    """What the Wald statistic is divided by to give Welch's F."""
+    return np.asarray(df_num + 2 * a - 6 * a / (df_num + 2))
+
+
+class UnequalVariances:
+    """Power leaves out Johansen's correction, as Levy's does: with it, power is understated."""
+
+    rises = True
+    largest = 1e15
+    ceiling = ""
+    depends_on_pattern = True
+
+    def __init__(self, spec: Specification, hypotheses: Hypotheses, relative_sd: Array):
+        """`relative_sd` has each cell's SD over σ."""
+        self.spec, self.hypotheses, self.relative_sd = spec, hypotheses, relative_sd
+        cells, tests = spec.source.cells, len(hypotheses.names)
+        if spec.source.model.span.rank < len(cells.weights):
+            raise ValueError(
+                "with sd= the formula must fit every cell, because Welch's tests compare the "
+                "cells' own means; cross the factors with *, and put C() around numeric ones"
+            )
+        self.allocation = Allocation(cells.labels, cells.weights)
+        self._variances = relative_sd**2 / self.allocation.shares  # of the means, times N/σ²
+        self.smallest = np.full(tests, 2 / self.allocation.shares.min())
+        self.sum_sq = np.zeros(hypotheses.sum_sq.shape)
+        self._leverage, self._variance = (
+            np.full((tests, len(relative_sd)), np.nan),
+            np.full(tests, np.nan),
+        )
+        for test in np.flatnonzero(hypotheses.df > 0).tolist():
+            covariance, self._leverage[test] = welch_terms(
+                hypotheses.functions(test), self._variances
+            )
+            departures, self._variance[test] = hypotheses.departures[test], covariance[0, 0]
+            self.sum_sq[:, test] = (departures * np.linalg.solve(covariance, departures)).sum(
+                axis=0
+            )
+        self.doubts: list[str] = []
+
+    def sampling(self, at: Points) -> Sampling:
+        df_num, leverage = self.hypotheses.df[at.test], self._leverage[at.test]
+        sizes = at.nobs[:, None] * self.allocation.shares
+        nc = self.sum_sq[at.scenario, at.test] / at.sigma**2 * at.nobs
+        small = sizes[(leverage > 1e-9) & (sizes < _SMALL_CELL - 1e-9)]
+        caveat = (
+            f"with {small.min(initial=np.inf):.3g} in a cell, the computed power of Welch's test "
+            f"can be off by more than .03; below {_SMALL_CELL} a cell, confirm it with simulate"
+        )
+        return Sampling(
+            at,
+            nc=np.where(np.isnan(df_num), np.nan, nc),
+            df_num=df_num,
+            df_denom=welch_df(df_num, welch_a(leverage, sizes)),
+            mean_sq=at.sigma**2,
+            estimate=self.hypotheses.estimate[at.scenario, at.test],
+            std_err=at.sigma * np.sqrt(self._variance[at.test] / at.nobs),
+            caveat=caveat if small.size else "",
+        )
+
+    def correlation(self, at: Points) -> Array:
+        functions = self.hypotheses.first_functions()
+        return correlation_of(functions * self._variances @ functions.T)
+
+    def shares_variance(self) -> bool:
+        return False
+
+    def values(self, nobs: int) -> int:
+        return int(max(nobs, np.nanmax(self.hypotheses.df, initial=1) * len(self.relative_sd)))
+
+    def simulator(self, nobs: int, sigma: float, rng: np.random.Generator) -> "WelchTrials":
+        return WelchTrials(self, nobs, sigma)
+
+
+class WelchTrials:
+    """Responses have the axes replicate × unit × member of the unit."""
+
+    def __init__(self, errors: UnequalVariances, nobs: int, sigma: float):
+        self._errors, self._units = errors, nobs // errors.allocation.unit
+        self.fit = GroupFit(errors.allocation, errors.spec.source.model.span.basis)
+        self._sd = sigma * errors.relative_sd[self.fit.group]
+
+    def means(self, scenario: int) -> Array:
+        return np.asarray(self._errors.spec.source.cells.means[self.fit.group, scenario])
+
+    def noise(self, reps: int, draw: Draw) -> Array:
+        return np.asarray(draw((reps, self._units, len(self._sd))) * self._sd)
+
+    def statistics(self, y: Array) -> list[Statistics]:
+        hypotheses, sizes = self._errors.hypotheses, self._errors.allocation.counts * self._units
+        means = self.fit.means(y)
+        squares = self.fit.means((y - means[:, None, self.fit.group]) ** 2)
+        # Discrete errors can leave a cell without any spread.
+        variances = np.maximum(squares, 1e-12 * self._sd.min() ** 2) / (sizes - 1)
+        found = []
+        for test, hypothesis in enumerate(hypotheses.each):
+            if not hypothesis.df:
+                found.append(UNTESTABLE)
+                continue
+            functions, u = hypotheses.functions(test), hypotheses.df[test]
+            covariance, leverage = welch_terms(functions, variances)
+            departure, a = means @ functions.T - hypothesis.offset, welch_a(leverage, sizes)
+            wald = (departure * np.linalg.solve(covariance, departure[..., None])[..., 0]).sum(
+                axis=1
+            )
+            f = wald / johansen_divisor(u, a)
+            found.append(
+                Statistics(f, u, welch_df(u, a), departure[:, 0], np.sqrt(covariance[:, 0, 0]))
+            )
+        return found

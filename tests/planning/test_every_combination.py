@@ -1,0 +1,110 @@
+"""Every error model with every decision: computed power agrees with `simulate`, or is refused."""
+
+import numpy as np
+import pytest
+
+import sm_retropower as rp
+from tests.support import case, cells, one_way
+
+MEANS = cells(g=["a", "b", "c"], t=["t1", "t2"])
+MEANS = MEANS.assign(
+    y=[0, 0.1, 0.3, 0.6, 0.7, 1], sd=[1, 1.2, 0.8, 1.5, 1, 0.7], by_time=[1, 1.3] * 3
+)
+SITES = rp.RandomEffects("site", {"site": 0.5}, between="g", counts={"k": 2})
+# The options of Design, the size, whether the pairs share a variance, and any known inaccuracy.
+ERROR_MODELS = {
+    "independent": ({}, 72, True, 0),
+    "blocks and covariates": ({"blocks": True, "covariates": 2, "covariate_r2": 0.3}, 48, True, 0),
+    "random covariates": (
+        {"covariates": 6, "covariate_r2": 0.6, "random_covariates": True},
+        30,
+        False,
+        0,
+    ),
+    "repeated": ({"within": "t", "corr": 0.4}, 48, True, 0),
+    "repeated in blocks": (
+        {"within": "t", "corr": 0.4, "blocks": True, "sd": "by_time"},
+        48,
+        True,
+        0,
+    ),
+    "unequal variances": ({"sd": "sd"}, 120, False, 0.016),
+    "random effects": ({"random": SITES}, 48, True, 0),
+}
+EQUIVALENT = {"alternative": "equivalent", "margin": (-0.9, 1.3)}
+# The arguments of pairwise, if any, and those of the call.
+DECISIONS = {
+    "F": (None, {}),
+    "one-sided": (None, {"alternative": "smaller"}),
+    "margin": (None, {"margin": 0.2}),
+    "non-inferiority": (None, {"alternative": "larger", "margin": -0.1}),
+    "equivalence": (None, EQUIVALENT),
+    **{
+        adjust: ({"adjust": adjust}, {})
+        for adjust in ("tukey", "bonferroni", "sidak", "scheffe", "holm", "none")
+    },
+    "dunnett": ({"control": "a"}, {}),
+    "one-sided tukey": ({}, {"alternative": "larger"}),
+    "dunnett with a margin": ({"control": "c"}, {"alternative": "smaller", "margin": 0.2}),
+    "equivalent pairs": ({"adjust": "bonferroni"}, EQUIVALENT),
+    "refused": ({}, EQUIVALENT),
+}
+
+
+def build(error_model, decision):
+    options, pairs = ERROR_MODELS[error_model][0], DECISIONS[decision][0]
+    design = rp.Design("y ~ g * t", MEANS, contrasts={"c": {"g": [-1, 0, 1]}}, **options)
+    return design if pairs is None else design.pairwise(
+        "g", **pairs
+    ), None if "sd" in options else 1
+
+
+@pytest.mark.parametrize("decision", DECISIONS)
+@pytest.mark.parametrize("error_model", ERROR_MODELS)
+def test_power_agrees_with_simulation(error_model, decision):
+    (design, sigma), (pairs, options) = build(error_model, decision), DECISIONS[decision]
+    _, nobs, shared, allowance = ERROR_MODELS[error_model]
+    if decision == "refused":
+        with pytest.raises(ValueError, match="cannot be adjusted by 'tukey'"):
+            design.simulate(nobs, sigma, **options)
+        return
+    reps = 2_500 if error_model == "random effects" else 10_000
+    table = design.simulate(nobs, sigma, reps=reps, rng=7, **options)
+    if pairs is None:
+        missing = [bool(options), "margin" in options, bool(options), False]
+        assert table["power_sim"].isna().tolist() == missing
+    else:
+        only_simulated = table["term"].str.contains("pair") | (decision == "holm")
+        missing = (only_simulated & (not shared)).tolist()
+        assert table["power_sim"].notna().all()
+    assert table["power"].isna().tolist() == missing
+    margin = 4 * np.sqrt(table["power"] * (1 - table["power"]) / reps) + 2 / reps + allowance
+    assert not ((table["power_sim"] - table["power"]).abs() > margin).any(), table
+
+
+@pytest.mark.parametrize("decision", ["F", "equivalence", "dunnett"])
+@pytest.mark.parametrize("error_model", ERROR_MODELS)
+def test_the_other_methods(error_model, decision):
+    (design, sigma), options = build(error_model, decision), DECISIONS[decision][1]
+    sizes = design.sample_size(sigma, power=0.95, **options)
+    row = sizes.loc[sizes["nobs"].replace(np.inf, 0).idxmax()]
+    unit = design.cell_sizes(row["nobs"]).shape[0]
+    curve = design.power([row["nobs"] - unit, row["nobs"]], sigma, **options)
+    less, enough = curve.loc[curve["term"] == row["term"], "power"]
+    assert less < 0.95 <= enough
+    assert (design.detectable(row["nobs"], sigma)["scale"].dropna() > 0).all()
+    assert rp.plot_power(curve).lines
+    assert rp.plot_power(sizes).lines
+
+
+def test_random_covariates_against_simulated_ancovas():
+    inputs, expected, tolerance = case("ancova-exact")
+    for n, count, power in zip(
+        inputs["n_per_group"], inputs["covariates"], expected["power"], strict=True
+    ):
+        design = one_way(inputs["means"], covariates=count, random_covariates=True)
+        assert design.power(3 * n, np.sqrt(1900))["power"].item() == pytest.approx(
+            power, abs=tolerance["power"]
+        )
+    with pytest.raises(ValueError, match="random_covariates needs covariates="):
+        one_way([0, 1], random_covariates=True)
