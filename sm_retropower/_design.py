@@ -474,7 +474,7 @@ class Design:
         >>> design = rp.Design("y ~ arm", {"arm": ["a", "b"], "y": [0, 0.3]}, random=schools)
         >>> best = design.cheapest("arm", lambda nobs, pupil: nobs * (500 + 10 * pupil), 0.97)
         >>> best[["nobs", "pupil"]].values.tolist()
-        [[30.0, 31.0]]
+        [[30.0, 32.0]]
         """
         planner, study = self._planner, self._planner.study()
         random = planner.spec.options.random

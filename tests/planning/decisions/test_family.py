@@ -77,12 +77,12 @@ def test_tukeys_critical_values():
         max_t_critical(range_tail(row.means, 2), row.alpha, row.df).item()
         for row in table.itertuples()
     ]
-    # R's own quadrature fails in the far tail at few df, so scipy's settles those.
-    sound = (table["df"] >= 10) | ((table["df"] == 3) & (table["alpha"] >= 0.05))
+    tails = stats.studentized_range.sf(table["ours"] * np.sqrt(2), table["means"], table["df"])
+    assert_allclose(tails, table["alpha"], rtol=1e-8)
+    # R's quadrature fails in the far tail at few df: at 2 df and α = 1e-4 it is 70% too low.
+    least_alpha = table["df"].map({2: 0.1, 3: 0.1, 10: 1e-3, 200: 0})
+    sound = (table["alpha"] >= least_alpha) & ((table["df"] > 2) | (table["means"] < 20))
     assert_allclose(table["ours"][sound], table["critical"][sound].astype(float), rtol=1e-5)
-    for row in table[~sound & (table["means"] != 5)].itertuples():
-        tail = stats.studentized_range.sf(row.ours * np.sqrt(2), row.means, row.df)
-        assert tail == pytest.approx(row.alpha, rel=1e-6)
 
 
 def additive(sizes, right, y=0):
