@@ -21,9 +21,8 @@ from ._retrospective.parameters import detectable, parameter_power, retrodesign
 from ._retrospective.variance_explained import effect_sizes
 from ._sources.dispatch import effects
 from ._sources.means.random_statement import RandomEffects
+from ._version import __version__ as __version__
 from ._warnings import PowerWarning
-
-__version__ = "0.1.0"
 
 __all__ = [
     "Design",

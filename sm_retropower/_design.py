@@ -19,7 +19,11 @@ from ._planning.specification import PilotError, Specification, specify
 from ._planning.standardized import specify_effect
 from ._random import Seed, generator
 from ._report.description import describe
+from ._report.html_layout import as_html
 from ._report.means_plot import draw_means
+from ._report.plan_summary import plan_summary
+from ._report.render import PlanSummary
+from ._report.text_layout import as_plain_text
 from ._sources.dispatch import require_fit
 from ._sources.fits.mixed import Mixed
 from ._sources.means.exemplary import exemplary_fit
@@ -259,7 +263,10 @@ class Design:
         return design
 
     def __repr__(self) -> str:
-        return "\n".join(describe(self._planner))
+        return as_plain_text(describe(self._planner))
+
+    def _repr_html_(self) -> str:
+        return as_html(describe(self._planner))
 
     def pairwise(
         self, factor: str | Sequence[str], *, control: Any = None, adjust: str | None = None
@@ -405,9 +412,8 @@ class Design:
             planner.sigmas(sigma),
             checks.axis("power", power, checks.PROBABILITY),
             unit,
+            lost,
         )
-        if lost is not None:
-            table["nobs_enrolled"] = grids.enrolment(table["nobs"].to_numpy(), lost, unit)
         if whole_cells:
             whole, exact = table["nobs"].to_numpy(), table["nobs_exact"].to_numpy()
             advice = "simplify weights, or pass whole_cells=False"
@@ -491,7 +497,7 @@ class Design:
     def cell_sizes(self, nobs: int) -> pd.DataFrame:
         """The cells, with the `count` to put in each; for repeated measures, subjects by group."""
         allocation = self._planner.errors.allocation
-        counts = allocation.counts * (self._planner.size(nobs) // allocation.unit)
+        counts = allocation.counts_at(self._planner.size(nobs))
         column = unused_name("count", allocation.labels.columns)
         return allocation.labels.assign(**{column: counts}).reset_index(drop=True)
 
@@ -546,6 +552,59 @@ class Design:
         study = self._planner.study(alternative, margin)
         rates = rejection_rates(study, size, sd, alpha, reps, generator(rng), errors)
         return grids.simulation_table(study, alpha, sd, size, rates, reps)
+
+    def summary(
+        self,
+        sigma: float | None = None,
+        *,
+        term: str | None = None,
+        power: float = 0.8,
+        alpha: float = 0.05,
+        alternative: str = "two-sided",
+        margin: ArrayLike | None = None,
+        dropout: float | None = None,
+    ) -> PlanSummary:
+        """A report for a proposal: the means, the assumptions, the sizes and the allocation.
+
+        Parameters
+        ----------
+        sigma : float
+            The error SD. It is left out where the design has its own.
+        term : str, optional
+            The test that the study is sized for. By default, the one that needs the largest finite
+            size. With several scenarios, the largest finite size is taken.
+        power, alpha : float
+            The target power, and the level of the tests.
+        alternative : {"two-sided", "larger", "smaller", "equivalent"}
+            All but the first apply to tests with one df.
+        margin : float or (float, float), optional
+            The null value of a 1-df contrast or pair, in the response's units. "equivalent" takes m
+            for ±m, or two limits.
+        dropout : float, optional
+            The share of units that will be lost.
+
+        Returns
+        -------
+        report
+            Print it, show it in a notebook, or call its `as_text()`, `as_html()` or `as_latex()`.
+            It ends with a paragraph for a methods section, which is also at `.paragraph`.
+
+        Examples
+        --------
+        >>> design = rp.Design("height ~ treatment", rp.datasets.vegetation())
+        >>> "is 75 observations" in design.summary(sigma=200, alpha=0.1).paragraph
+        True
+        """
+        return plan_summary(
+            self._planner,
+            sigma,
+            term=term,
+            power=power,
+            alpha=alpha,
+            alternative=alternative,
+            margin=margin,
+            dropout=dropout,
+        )
 
     def plot_means(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the means against one factor, with a line for each level of the others."""

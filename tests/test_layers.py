@@ -9,8 +9,8 @@ from tests.support import ROOT
 
 PACKAGE = ROOT / "sm_retropower"
 FILES = sorted(PACKAGE.rglob("*.py"))
-LAYERS = ["_warnings", "_wording", "_core", "_hypotheses", "_checks", "_random", "datasets"]
-LAYERS += ["_sources", "_retrospective", "_planning", "_classic", "_storage", "_report"]
+LAYERS = ["_version", "_warnings", "_wording", "_core", "_hypotheses", "_checks", "_random"]
+LAYERS += ["datasets", "_sources", "_retrospective", "_planning", "_classic", "_storage", "_report"]
 LAYERS += ["_design", "__init__"]
 HOMES = {
     "statsmodels": ["_sources"],

@@ -48,6 +48,10 @@ class Allocation:
     def unit(self) -> int:
         return int(self.counts.sum())
 
+    def counts_at(self, nobs: float) -> Array:
+        """Each group's count, at a size that is a multiple of the unit."""
+        return np.asarray(self.counts * (int(nobs) // self.unit))
+
     def round_down(self, nobs: Array, least: float) -> Array:
         """Whole units, of which there must be enough for `least`."""
         rounded = np.floor(nobs / self.unit + 1e-9) * self.unit

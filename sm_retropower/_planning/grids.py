@@ -29,9 +29,9 @@ def every_test(study: Study, *axes: Array) -> list[Array]:
     )
 
 
-def _warn_if_inexact(sampling: Sampling) -> None:
-    if sampling.caveat:
-        warn(sampling.caveat)
+def _warn_if_inexact(study: Study, sampling: Sampling, alpha: Array) -> None:
+    if sampling.caveat and (message := sampling.caveat(study.decision.own_level(alpha))):
+        warn(message)
 
 
 def effects_table(study: Study, nobs: float) -> pd.DataFrame:
@@ -52,7 +52,7 @@ def power_table(
     at = Points(scenario, test, nobs, sigma)
     sampling = study.sampling(at)
     nc, power = study.decision.nc(sampling), study.decision.power(sampling, alpha)
-    _warn_if_inexact(sampling)
+    _warn_if_inexact(study, sampling, alpha)
     joint = study.is_joint(test)
     untestable = np.isnan(sampling.df_num) & ~joint
     columns = {
@@ -74,7 +74,7 @@ def power_table(
 
 
 def sample_size_table(
-    study: Study, alpha: Array, sigma: Array, target: Array, unit: int
+    study: Study, alpha: Array, sigma: Array, target: Array, unit: int, dropout: float | None
 ) -> pd.DataFrame:
     scenario, test, alpha, sigma, target = every_test(study, alpha, sigma, target)
     checks.check_target(target, alpha)
@@ -85,7 +85,7 @@ def sample_size_table(
     found = np.isfinite(nobs) | capped
     sampling = study.sampling(at._replace(nobs=np.where(capped, at.nobs, nobs)).take(found))
     df_denom[found], power[found] = sampling.df_denom, study.decision.power(sampling, alpha[found])
-    _warn_if_inexact(sampling)
+    _warn_if_inexact(study, sampling, alpha[found])
     if capped.any():
         names = dict.fromkeys(study.names[i] for i in test[capped])
         warn(
@@ -93,7 +93,10 @@ def sample_size_table(
             f"{joined([f'{cap:.3f}' for cap in power[capped]], 5)}, because {study.errors.ceiling}"
         )
     columns = {"alpha": alpha, "sigma": sigma, "target": target, "nobs_exact": exact, "nobs": nobs}
-    return labelled(study, scenario, test, columns | {"df_denom": df_denom, "power": power})
+    columns |= {"df_denom": df_denom, "power": power}
+    if dropout is not None:
+        columns["nobs_enrolled"] = enrolment(nobs, dropout, unit)
+    return labelled(study, scenario, test, columns)
 
 
 def enrolment(nobs: Array, dropout: float, unit: int) -> Array:
@@ -109,7 +112,7 @@ def detectable_table(
     checks.check_target(target, alpha)
     at = Points(scenario, test, nobs, sigma)
     sampling, rough = study.sampling(at), study.decision.is_rough(test)
-    _warn_if_inexact(sampling)
+    _warn_if_inexact(study, sampling, alpha)
     needed, scale = np.full((2, len(test)), np.nan)
     with np.errstate(divide="ignore", invalid="ignore"):
         if (own := ~rough).any():

@@ -65,7 +65,8 @@ class Sampling:
     # The chance that the F test is significant, for a statistic that is no noncentral F.
     f_power: Callable[["Sampling", Array], Array] = noncentral_f_power
     efficiency: Efficiency | None = None
-    caveat: str = ""  # a warning about the accuracy of power at these points
+    # Given each test's two-sided level, a warning about the accuracy of its power, or "".
+    caveat: Callable[[Array], str] | None = None
 
     def mean_power(self, power: Callable[[Array | float], Array]) -> Array:
         """`power` takes the share of λ that a study has."""
@@ -102,6 +103,16 @@ class Simulator(Protocol):
         """Analyse the studies along the first axis, and give each test's results."""
 
 
+class Account(NamedTuple):
+    """An error model in words, for a printed design and for reports."""
+
+    units: str  # what nobs counts, in the plural
+    observations: float  # how many there are for each of those, on average
+    analysis: str  # to follow "The planned method is"
+    assumptions: dict[str, str]  # whole sentences under their headings, with every value
+    method: str  # to follow "Power was computed"
+
+
 class ErrorModel(Protocol):
     allocation: Allocation
     smallest: Array  # for each test, the real N from which it can be run
@@ -120,6 +131,9 @@ class ErrorModel(Protocol):
 
     def shares_variance(self) -> bool:
         """Whether those tests' standard errors are fixed multiples of one estimate of σ."""
+
+    def account(self, sigma: str) -> Account:
+        """`sigma` is its value as text, or its name."""
 
     def values(self, nobs: int) -> int:
         """How many numbers one simulated study holds."""
@@ -146,6 +160,9 @@ class Decision(Protocol):
 
     def is_rough(self, test: Array) -> Array:
         """Where power is good to 1e-3 only, and depends on the other tests' effects."""
+
+    def own_level(self, alpha: Array) -> Array:
+        """About the two-sided level at which each single test is run."""
 
     def nc(self, sampling: Sampling) -> Array:
         """The noncentrality of the test as it is run."""

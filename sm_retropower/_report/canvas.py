@@ -1,7 +1,10 @@
 """What the plots share: axes, colours and literal text."""
 
+import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -13,8 +16,10 @@ MARKERS = ("o", "s", "^", "D", "v", "P", "X")
 GUIDE: dict[str, Any] = {"color": "0.45", "linewidth": 0.8, "linestyle": (0, (4, 3)), "zorder": 1}
 
 
-def get_axes(given: Any, count: int = 1) -> list["Axes"]:
-    """The user's axes, or `count` new ones side by side."""
+def get_axes(
+    given: Any, count: int = 1, name: str = "ax", is_shared: bool = False, least_height: float = 0
+) -> list["Axes"]:
+    """The axes that the user passed as `name`, or `count` new ones. Heights are in inches."""
     try:
         from matplotlib.axes import Axes
     except ImportError as error:
@@ -23,17 +28,31 @@ def get_axes(given: Any, count: int = 1) -> list["Axes"]:
             "clone of sm_retropower"
         ) from error
     if given is None:
-        from matplotlib import pyplot
-
-        size = (7.5 if count == 1 else 5.5 * count, 4.5)
-        return list(
-            pyplot.subplots(1, count, figsize=size, layout="constrained", squeeze=False)[1][0]
-        )
-    axes = list(given) if hasattr(given, "__iter__") else [given]
+        return _new_axes(count, is_shared, least_height)
+    axes = list(np.ravel(np.array(given, dtype=object)))
     if len(axes) != count or not all(isinstance(ax, Axes) for ax in axes):
-        wanted = "ax must be a" if count == 1 else f"axes must be {count}"
-        raise TypeError(f"{wanted} matplotlib Axes, not {type(given).__name__}")
+        got = len(axes) if axes and isinstance(axes[0], Axes) else type(given).__name__
+        raise TypeError(f"{name} must be {'a' if count == 1 else count} matplotlib Axes, not {got}")
     return axes
+
+
+def _new_axes(count: int, is_shared: bool, least_height: float) -> list["Axes"]:
+    from matplotlib import pyplot
+
+    columns = 2 if count == 4 else min(count, 3)
+    rows = math.ceil(count / columns)
+    width, height = (7.5, 11, 12)[columns - 1], max(4.5 if rows == 1 else 3.2, least_height)
+    _, grid = pyplot.subplots(
+        rows,
+        columns,
+        figsize=(width, rows * height),
+        sharey=is_shared,
+        layout="constrained",
+        squeeze=False,
+    )
+    for unused in grid.flat[count:]:
+        unused.remove()
+    return list(grid.flat[:count])
 
 
 def literal(value: Any) -> str:
@@ -49,17 +68,25 @@ def style(colour: int, dash: int = 0) -> dict[str, Any]:
 
 
 def add_legend(
-    ax: "Axes", handles: Sequence[Any], labels: Sequence[str], above: bool = False
+    ax: "Axes",
+    handles: Sequence[Any],
+    labels: Sequence[str],
+    place: Literal["auto", "above", "figure"] = "auto",
 ) -> None:
+    """At "figure", one legend stands beside all the panels."""
     if not any(labels):
         return
-    beside: dict[str, Any] = (
-        {"loc": "upper left", "bbox_to_anchor": (1.01, 1)} if len(labels) > 5 else {}
-    )
-    if above:
-        beside = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": len(labels)}
-    legend = ax.legend(
-        handles, ["."] * len(labels), frameon=False, fontsize="small", handlelength=3, **beside
+    position: dict[str, Any] = {}
+    if place == "figure":
+        position = {"loc": "outside right upper"}
+    elif place == "above":
+        position = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": len(labels)}
+    elif len(labels) > 5:
+        position = {"loc": "upper left", "bbox_to_anchor": (1.01, 1)}
+    position.setdefault("ncols", math.ceil(len(labels) / 24))
+    owner = ax.figure if place == "figure" else ax
+    legend = owner.legend(
+        handles, ["."] * len(labels), frameon=False, fontsize="small", handlelength=3, **position
     )
     # Set afterwards, because matplotlib drops an entry whose label starts with an underscore.
     for text, label in zip(legend.get_texts(), labels, strict=True):

@@ -50,7 +50,7 @@ def plot_noncentrality(
     u = checks.number("df_num", df_num, checks.POSITIVE)
     v = checks.number("df_denom", df_denom, checks.ERROR_DF)
     low, upp = interval_tails(checks.number("conf_level", conf_level, checks.PROBABILITY))
-    left, right = get_axes(axes, 2)
+    left, right = get_axes(axes, 2, "axes")
     tails = [float(low), 0.5, float(upp)]
     estimates = nc_at_tail(f, u, v, tails)
     curves = {"no effect": 0.0} | dict(

@@ -1,59 +1,64 @@
-"""`plot_power`: curves for a grid, dots with intervals for a row of terms."""
+"""`plot_power`: its panels, axes, target line and legend."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from .._sources.frames import as_pandas
+from .. import _checks as checks
 from .._sources.means.typed_means import group_codes
 from .._wording import listed, shown
-from .canvas import COLOURS, GUIDE, MARKERS, add_legend, get_axes, literal, style
+from .canvas import GUIDE, add_legend, get_axes, literal
+from .curves import Curves
+from .dots import Dots
+from .plot_table import ERRORS, INPUTS, POWER, drawable, row_label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_TARGET = 0.8
-_ERRORS = "Bias or width, in units of power"
-_NAMES = ["response", "scenario", "term", "test"]
-# The inputs that a grid can vary, in order of preference for the x axis.
-_INPUTS = {
-    "nobs": "Total sample size",
-    "delta": "Effect size δ",
-    "d": "Standardized range of the means",
-    "f": "Cohen's f",
-    "sigma": "Error SD σ",
-    "target": "Target power",
-    "alpha": "Significance level α",
-    "k_groups": "Number of groups",
-    "df_num": "Hypothesis df",
-}
-# The y axis of each kind of table, and its columns with their legend entries.
-_KINDS = [
-    (
-        _ERRORS,
-        {
-            "bias_plugin": "bias, plug-in",
-            "bias_adj": "bias, adjusted",
-            "bias_median": "bias, median",
-            "width": "interval width",
-        },
-    ),
-    ("Power", {"power_max": "maximum", "power_min": "minimum"}),
-    ("Power", {"exact": "exact", "approx": "approximation"}),
-    ("Power", {"power": "computed", "power_sim": "simulated, ± 2 SE"}),
-    ("Detectable Cohen's f", {"detectable_f": ""}),
-    ("Detectable Cohen's f", {"cohen_f": ""}),
-]
+_MOST_PANELS = 24
 
 
-def plot_power(table: pd.DataFrame, *, x: str | None = None, ax: "Axes | None" = None) -> "Axes":
+@overload
+def plot_power(
+    table: pd.DataFrame,
+    *,
+    x: str | None = None,
+    ax: "Axes | None" = None,
+    target: float | None = 0.8,
+    bands: bool = True,
+    by: None = None,
+) -> "Axes": ...
+
+
+@overload
+def plot_power(
+    table: pd.DataFrame,
+    *,
+    x: str | None = None,
+    ax: Any = None,
+    target: float | None = 0.8,
+    bands: bool = True,
+    by: str,
+) -> NDArray[np.object_]: ...
+
+
+def plot_power(
+    table: pd.DataFrame,
+    *,
+    x: str | None = None,
+    ax: Any = None,
+    target: float | None = 0.8,
+    bands: bool = True,
+    by: str | None = None,
+) -> "Axes | NDArray[np.object_]":
     """Draw one of this package's tables.
 
     A grid gives a curve for each term and each value of its other inputs, with a band for the
-    limits. A table with one row for each term gives dots with intervals. A dashed line marks a
-    power of 0.8. `sample_size` and `followup` give the size needed, and `estimator_study` its
-    bias and width columns against the true power.
+    confidence limits. A table with one row for each term gives dots with intervals. What is drawn
+    is the table's result: a power, a size, a cost, a detectable effect or η². `estimator_study`
+    gives its bias and width columns against the true power.
 
     Parameters
     ----------
@@ -62,154 +67,93 @@ def plot_power(table: pd.DataFrame, *, x: str | None = None, ax: "Axes | None" =
     x : str, optional
         The column for the x axis. By default the input that takes the most values.
     ax : matplotlib Axes, optional
-        Where to draw.
+        Where to draw. With `by`, a sequence with one for each panel.
+    target : float or None
+        The power that a dashed line marks. None draws no line.
+    bands : bool
+        Draw the confidence limits. Bands that would overlap are outlined, not filled.
+    by : str, optional
+        A column that gets a panel for each of its values, such as "term" or "sigma".
 
     Returns
     -------
     matplotlib Axes
+        With `by`, a one-dimensional array of them.
 
     Examples
     --------
     >>> design = rp.Design("height ~ treatment", rp.datasets.vegetation())
-    >>> rp.plot_power(design.power(range(10, 155, 5), sigma=[150, 200])).get_xlabel()
+    >>> table = design.power(range(10, 155, 5), sigma=[150, 200])
+    >>> rp.plot_power(table).get_xlabel()
     'Total sample size'
+    >>> [ax.get_title() for ax in rp.plot_power(table, by="sigma")]
+    ['sigma = 150', 'sigma = 200']
     """
-    table = as_pandas(table)
-    if not isinstance(table, pd.DataFrame):
-        raise TypeError(
-            f"table must be a DataFrame such as anova_power returns, not {type(table).__name__}"
-        )
-    y_label, series = _series(table)
-    frame = _with_names(table, x).replace(np.inf, np.nan).dropna(subset=list(series), how="all")
-    if frame.empty:
-        raise ValueError("the table has no row with a value to draw")
-    if x is not None and (x not in frame or not pd.api.types.is_numeric_dtype(frame[x])):
-        raise ValueError(
-            f"x must be one of {listed(frame.select_dtypes('number'), 30)}; got {shown(x)}"
-        )
-    names = [name for name in _NAMES if name in frame]
-    inputs = _varying(frame, names, [name for name in _INPUTS if name not in series])
-    (ax,) = get_axes(ax)
-    if x is None and not inputs and y_label != _ERRORS:
-        _draw_dots(ax, frame, series, names, y_label)
-        return ax
-    if y_label == _ERRORS:
-        x = x or "power"
-        _draw_curves(ax, frame, x, series, [], joined=len(inputs) <= 1)
-        ax.axhline(0, **GUIDE)
+    target = None if target is None else checks.number("target", target, checks.PROBABILITY)
+    bands, found = checks.flag("bands", bands), drawable(table, x)
+    _check_columns(found.frame, x, by)
+    picture: Curves | Dots
+    if x is None and not set(found.inputs) - {by} and found.label != ERRORS:
+        picture, x_label, y_label = Dots(found, by, bands), found.label, "Test"
+        height = 0.25 * len(picture.labels) + 1
     else:
-        # The input with the most values goes along x, or a derived column stands in for it.
-        main = x if x in inputs else max(inputs, key=lambda c: frame[c].nunique(), default="")
-        x = x or main
-        by = [c for c in names if frame[c].nunique() > 1] + [c for c in inputs if c != main]
-        # Rows can differ in an input that the table does not show, as ss_power's SS_Ha.
-        repeats = frame.groupby(group_codes(frame[[*by, x]])).cumcount()
-        if inputs and "crit" not in frame and repeats.any():
-            frame, by = frame.assign(set=repeats + 1), [*by, "set"]
-        _draw_curves(ax, frame, x, series, by)
-    ax.set(xlabel={**_INPUTS, "power": "True power"}.get(x, literal(x)), ylabel=y_label)
-    if y_label == "Power":
+        picture, y_label, height = Curves(found, x, by, bands), found.label, 0
+        x_label = {**INPUTS, "power": "True power"}.get(picture.x, literal(picture.x))
+
+    frame = picture.frame
+    panels = [rows for _, rows in frame.groupby(group_codes(frame[[by] if by else []]))]
+    axes = get_axes(ax, len(panels), "ax", is_shared=True, least_height=height)
+    entries: dict[Any, tuple[Any, str]] = {}
+    for panel, rows in zip(axes, panels, strict=True):
+        entries |= picture.draw(panel, rows)
+        panel.set(xlabel=x_label, ylabel=y_label)
+        _add_guide(panel, found.label, target, is_upright=isinstance(picture, Dots))
+        if by:
+            panel.set_title(row_label(rows, [by]), fontsize="medium")
+        if ax is None and not panel.yaxis.get_ticklabels():  # its neighbour has them
+            panel.set_ylabel("")
+
+    handles, labels = zip(*(entries[key] for key in sorted(entries)), strict=True)
+    if by and ax is None:
+        add_legend(axes[0], handles, labels, "figure")
+    else:
+        add_legend(axes[-1], handles, labels, "above" if y_label == "Test" and not by else "auto")
+    return np.array(axes, dtype=object) if by else axes[0]
+
+
+def _check_columns(frame: pd.DataFrame, x: Any, by: Any) -> None:
+    numeric = list(frame.select_dtypes("number"))
+    if x is not None and x not in numeric:
+        raise ValueError(f"x must be one of {listed(numeric, 30)}; got {shown(x)}")
+    if by is None:
+        return
+    if by not in list(frame):
+        raise ValueError(f"by must be one of {listed(frame, 30)}; got {shown(by)}")
+    if by == x:
+        raise ValueError(f"x and by must be different columns; both are {shown(by)}")
+    if frame[by].nunique() > _MOST_PANELS:
+        raise ValueError(
+            f"by={shown(by)} would give {frame[by].nunique()} panels, and {_MOST_PANELS} is the "
+            "most; select fewer rows"
+        )
+
+
+def _add_guide(ax: "Axes", label: str, target: float | None, is_upright: bool) -> None:
+    if label == ERRORS:
+        ax.axhline(0, **GUIDE)
+    if label != POWER:
+        return
+    if not is_upright:
         ax.set_ylim(0, 1.02)
-        ax.axhline(_TARGET, **GUIDE)
-    return ax
-
-
-def _series(table: pd.DataFrame) -> tuple[str, dict[str, str]]:
-    if {"nobs_exact", "nobs"} <= set(table) or list(table) == ["nc", "nobs", "power"]:
-        return _INPUTS["nobs"], {"nobs": ""}
-    for y_label, columns in _KINDS:
-        if found := [name for name in columns if name in table]:
-            alone = len(found) == 1 and y_label != _ERRORS
-            return y_label, {name: "" if alone else columns[name] for name in found}
-    raise ValueError(f"the table has no power to draw; its columns are {listed(table.columns)}")
-
-
-def _with_names(table: pd.DataFrame, x: str | None) -> pd.DataFrame:
-    """The table with its index as columns, where that is what names the rows."""
-    # ftest_power's rows are separate tests, unless they are to be drawn against a column.
-    by_row = "crit" in table and x is None
-    is_grid = set(_INPUTS) & set(table) and "term" not in table.index.names
-    if "term" in table or (is_grid and not by_row):
-        return table.reset_index(drop=True)
-    return table.rename_axis(["response", "term"][-table.index.nlevels :]).reset_index()
-
-
-def _varying(frame: pd.DataFrame, names: list[str], inputs: list[str]) -> list[str]:
-    """The inputs that take several values for one term."""
-    groups = frame.groupby(group_codes(frame[names]))
-    return [name for name in inputs if name in frame and groups[name].nunique().max() > 1]
-
-
-def _label(row: "pd.Series[Any]", columns: list[str]) -> list[str]:
-    return [literal(row[c]) if c in _NAMES else f"{c} = {literal(row[c])}" for c in columns]
-
-
-def _draw_curves(
-    ax: "Axes",
-    frame: pd.DataFrame,
-    x: str,
-    series: dict[str, str],
-    by: list[str],
-    joined: bool = True,
-) -> None:
-    """With several groupings, dashes tell the last apart, and colour the others."""
-    split = max(len(by) - 1, 1)
-    colours, dashes = group_codes(frame[by[:split]]), group_codes(frame[by[split:]])
-    if max(colours.max(), dashes.max()) >= 28:
-        raise ValueError(f"{listed(by)} would give too many curves to read; select fewer rows")
-    handles: list[Any] = []
-    labels = []
-    for _, curve in frame.assign(_colour=colours, _dash=dashes).groupby(["_colour", "_dash"]):
-        curve = curve.sort_values(x)
-        colour, dash = int(curve["_colour"].iloc[0]), int(curve["_dash"].iloc[0])
-        for i, (column, name) in enumerate(series.items()):
-            look = style(colour, dash * len(series) + i)
-            if not dashes.any() and not (by and len(series) > 1):
-                look = style(colour + i, colour + i)  # so that equal curves both show
-            if (dashes.max() + 1) * len(series) > 4:  # too many for dashes alone
-                look = style(len(handles))
-            if len(curve) <= 8 or not joined:
-                look = {"marker": MARKERS[i], "markersize": 4} | look
-            if not joined:
-                look["linestyle"] = ""
-            handles += ax.plot(curve[x], curve[column], **look)
-            labels.append(", ".join(filter(None, [*_label(curve.iloc[0], by), name])))
-            if column == "power" and "power_low" in curve and curve["power_low"].notna().any():
-                limits = curve[x], curve["power_low"], curve["power_upp"]
-                ax.fill_between(
-                    *limits,
-                    facecolor=(look["color"], 0.1),
-                    edgecolor=(look["color"], 0.4),
-                    linewidth=0.5,
-                )
-    add_legend(ax, handles, labels)
-
-
-def _draw_dots(
-    ax: "Axes", frame: pd.DataFrame, series: dict[str, str], names: list[str], label: str
-) -> None:
-    y = np.arange(len(frame))
-    if "power_adj" in frame and frame["power_adj"].notna().any():
-        series = {"power": "observed", "power_adj": "adjusted"}
-    handles: list[Any] = []
-    for i, column in enumerate(series):
-        look: dict[str, Any] = {
-            "color": COLOURS[i],
-            "fillstyle": "none" if i else "full",
-            "clip_on": False,
-        }
-        handles += ax.plot(frame[column], y, MARKERS[i], zorder=3, **look)
-    labels = list(series.values())
-    if "power" in series and "power_low" in frame and frame["power_low"].notna().any():
-        handles.append(ax.hlines(y, frame["power_low"], frame["power_upp"], color=COLOURS[0]))
-        labels = [labels[0] or "power", *labels[1:], "confidence interval"]
-    if "power_sim" in series and "std_err" in frame:
-        margin = 2 * frame["std_err"]
-        ax.hlines(y, frame["power_sim"] - margin, frame["power_sim"] + margin, color=COLOURS[1])
-    shown_names = [name for name in names if name == "term" or frame[name].nunique() > 1]
-    ax.set_yticks(y, [", ".join(_label(row, shown_names)) for _, row in frame.iterrows()])
-    ax.set(ylim=(len(frame) - 0.5, -0.5), xlabel=label, ylabel="Test")
-    ax.set_xlim(0, 1 if label == "Power" else 1.1 * frame[list(series)].to_numpy().max())
-    if label == "Power":
-        ax.axvline(_TARGET, **GUIDE)
-    add_legend(ax, handles, labels, above=True)
+    if target is None:
+        return
+    note: dict[str, Any] = {"color": "0.35", "fontsize": "small", "textcoords": "offset points"}
+    text = f"target {target:g}"
+    if is_upright:
+        ax.axvline(target, **GUIDE)
+        at_foot = ax.get_xaxis_transform()
+        ax.annotate(text, (target, 0), (-3, 3), xycoords=at_foot, ha="right", **note)
+    else:
+        ax.axhline(target, **GUIDE)
+        at_right = ax.get_yaxis_transform()
+        ax.annotate(text, (1, target), (-3, -3), xycoords=at_right, ha="right", va="top", **note)

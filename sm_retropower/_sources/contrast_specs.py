@@ -83,7 +83,7 @@ def in_words(model: LinearModel, contrasts: Any) -> dict[str, str]:
         if isinstance(spec, Mapping):
             described[name] = ", by ".join(_weights_in_words(model, *item) for item in spec.items())
         elif isinstance(spec, str):
-            described[name] = f"the hypothesis {spec}"
+            described[name] = f"the departure from {spec}"
         else:
             rows = spec if isinstance(spec, tuple) else (spec,)
             described[name] = "the coefficients weighted by " + " = ".join(

@@ -1,12 +1,13 @@
 """Tell the kinds of source apart, and turn each into the effects table."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TypeVar
 
 import pandas as pd
 
 from .. import _checks as checks
 from .._wording import shown
+from .fits.coefficients import Estimates, effects_and_estimates
 from .fits.inference import Fit, fit_effects
 from .fits.least_squares import PASS_ROBUST, read_least_squares
 from .fits.manova import manova_effects, mv_test_effects
@@ -16,6 +17,8 @@ from .fits.nested import nested_effects
 from .frames import as_pandas
 from .record import COLUMNS, NOTED_DF_LOST, Effects, stack_responses
 from .tables.recognize import read_table
+
+_Found = TypeVar("_Found")
 
 
 def effects(
@@ -101,10 +104,36 @@ def read_source(
         return _nested(source, robust)
     typ = checks.ss_type(typ)
     if isinstance(source, Mapping):
-        return _by_response(source, typ, contrasts, terms, order, robust)
+        return stack_responses(
+            _by_response(source, terms, robust, lambda fit: fit_effects(fit, typ, contrasts, order))
+        )
     others = ", a tuple or dict of fits, an ANOVA table, an AnovaRM result or a MANOVA"
     fit = require_fit(source, "source", terms=terms, robust=robust, others=others)
     return fit_effects(fit, typ, contrasts, order)
+
+
+def read_with_estimates(
+    source: Any, typ: Any, contrasts: Any, robust: Any
+) -> tuple[Effects, dict[Any, Estimates]]:
+    """Also each fit's estimates by its response, which is None for a single fit."""
+
+    def read(fit: Fit) -> tuple[Effects, Estimates | None]:
+        return effects_and_estimates(fit, checks.ss_type(typ), contrasts)
+
+    if isinstance(source, Mapping):
+        parts = _by_response(source, None, robust, read)
+        found = stack_responses({name: part[0] for name, part in parts.items()})
+    elif _is_fit(source):
+        parts = {None: read(require_fit(source, "source", robust=robust))}
+        found = parts[None][0]
+    else:
+        parts, found = {}, read_source(source, typ=typ, contrasts=contrasts, robust=robust)
+    return found, {name: estimates for name, (_, estimates) in parts.items() if estimates}
+
+
+def _is_fit(value: Any) -> bool:
+    is_table = isinstance(value, pd.DataFrame)  # it may have a column called "model"
+    return bool(statsmodels_class(value)) and not is_table and hasattr(value, "model")
 
 
 def _is_mixed(value: Any) -> bool:
@@ -123,18 +152,17 @@ def _nested(fits: Sequence[Any], robust: bool) -> Effects:
 
 
 def _by_response(
-    fits: Mapping[Any, Any], typ: int, contrasts: Any, terms: Any, order: Any, robust: bool
-) -> Effects:
+    fits: Mapping[Any, Any], terms: Any, robust: bool, read: Callable[[Fit], _Found]
+) -> dict[Any, _Found]:
     if not fits:
         raise ValueError("the dict of fits is empty")
     parts = {}
     for name, value in fits.items():
         try:
-            fit = require_fit(value, "it", terms=terms, robust=robust)
-            parts[name] = fit_effects(fit, typ, contrasts, order)
+            parts[name] = read(require_fit(value, "it", terms=terms, robust=robust))
         except (TypeError, ValueError) as error:
             raise type(error)(f"source[{shown(name)}]: {error}") from None
-    return stack_responses(parts)
+    return parts
 
 
 def require_fit(
@@ -148,7 +176,7 @@ def require_fit(
 ) -> Fit:
     """`others` lists what else `role` could be. `advice` is for a robust fit without `robust`."""
     robust, kind = checks.flag("robust", robust), statsmodels_class(value)
-    if kind and not isinstance(value, pd.DataFrame) and hasattr(value, "model"):
+    if _is_fit(value):
         if _is_mixed(value):
             checks.refuse("to a MixedLM fit, which models the groups itself", robust=robust or None)
             return read_mixed(value, terms)

@@ -71,25 +71,53 @@ def repeated():
                 )
 
 
+def welch_error(formula, frame, nobs, target, alpha=0.05, pairs=False):
+    """For the first test: the error, and whether `power` warns."""
+
+    def design(scale):
+        whole = rp.Design(formula, frame.assign(y=frame["y"] * scale), weights="n", sd="sd")
+        return whole.pairwise("g") if pairs else whole
+
+    scaled = design(design(1).detectable(nobs, power=target, alpha=alpha)["scale"].iloc[0])
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        scaled.power(nobs, alpha=alpha)
+    row = scaled.simulate(nobs, alpha=alpha, reps=REPS, rng=RNG).iloc[0]
+    return abs(row["power"] - row["power_sim"]), any("in a cell" in str(w.message) for w in caught)
+
+
+def one_way_layouts(groups):
+    """SDs that span a ratio of 1, 2 or 4; and equal cells, or 2:1 with or against the SDs."""
+    upper_half = np.arange(groups) >= groups / 2
+    for spread, sizes, shifted in itertools.product(
+        (1, 2, 4), (np.ones(groups, int), 1 + upper_half, 1 + upper_half[::-1]), (0, -1)
+    ):
+        sd, means = np.linspace(1, spread, groups), np.eye(groups)[shifted]
+        yield pd.DataFrame({"g": range(groups), "y": means, "n": sizes, "sd": sd})
+
+
 def welch():
     """The size is that of the smallest cell."""
-    for groups, spread, pairing, shape, target, size in itertools.product(
-        (2, 3, 4, 6, 10), (1, 2, 4), (0, 1, -1), (0, -1), (0.5, 0.85), (5, 7, 10, 20)
-    ):
-        weights = 1 + pairing**2 * (np.arange(groups) >= groups / 2)[:: pairing or 1]
-        means = {"g": range(groups), "y": np.eye(groups)[shape], "n": weights}
-        frame, nobs = (
-            pd.DataFrame(means).assign(sd=np.linspace(1, spread, groups)),
-            size * weights.sum(),
-        )
-        scale = rp.Design("y ~ C(g)", frame, weights="n", sd="sd").detectable(nobs, power=target)[
-            "scale"
-        ]
-        design = rp.Design(
-            "y ~ C(g)", frame.assign(y=frame["y"] * scale.item()), weights="n", sd="sd"
-        )
-        row = design.simulate(nobs, reps=REPS, rng=RNG).iloc[0]
-        yield f"Welch, {groups:2} groups", size, abs(row["power"] - row["power_sim"])
+    for groups, target, size in itertools.product((2, 3, 4, 6, 10), (0.5, 0.85), (5, 10, 20)):
+        for frame in one_way_layouts(groups):
+            error, _ = welch_error("y ~ C(g)", frame, size * frame["n"].sum(), target)
+            yield f"Welch, {groups:2} groups", size, error
+
+
+def welch_warning():
+    """Random one-way, pairwise and factorial designs, by whether the warning is given."""
+    for _ in range(600):
+        kind, groups = RNG.choice(["one-way", "pairs", "factorial"]), RNG.choice([2, 3, 4, 6])
+        others = RNG.choice([2, 4]) if kind == "factorial" else 1
+        frame = pd.MultiIndex.from_product([range(groups), range(others)], names=["g", "h"])
+        frame = frame.to_frame(index=False)
+        frame["y"], frame["n"] = RNG.normal(size=len(frame)), RNG.integers(1, 3, len(frame))
+        frame["sd"] = RNG.choice([1, 4]) ** RNG.uniform(size=len(frame))
+        nobs = RNG.integers(3, 13) * frame["n"].sum()
+        target, alpha = RNG.choice([0.5, 0.85]), RNG.choice([0.05, 0.01, 0.001])
+        formula = "y ~ C(g) * C(h)" if others > 1 else "y ~ C(g)"
+        error, warned = welch_error(formula, frame, nobs, target, alpha, kind == "pairs")
+        yield f"Welch, {kind}", "warned" if warned else "quiet", error
 
 
 def mixed():
@@ -179,7 +207,7 @@ def families():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", rp.PowerWarning)
-    for study in (repeated, welch, mixed, families):
+    for study in (repeated, welch, welch_warning, mixed, families):
         if study.__name__ in sys.argv[1:] or not sys.argv[1:]:
             table = pd.DataFrame(study(), columns=["test", "size", "error"])
             print(table.groupby(["test", "size"])["error"].agg(["count", "median", "max"]).round(4))

@@ -254,12 +254,12 @@ def test_rounded_weights_make_a_coarse_unit():
 
 def test_a_printed_design_shows_how_it_was_read():
     means = cells(dose=[0, 1, 2], time=["pre", "post"]).assign(m=0)
-    text = repr(rp.Design("m ~ dose * time", means, within="time", corr=0.5))
+    text = " ".join(repr(rp.Design("m ~ dose * time", means, within="time", corr=0.5)).split())
     for words in (
-        "regressors: dose",
+        "numeric regressor dose",
         "counts subjects",
-        "(time='pre'), (time='post')",
-        "units of 3",
+        "measured 2 times, once at each level of time",
+        "a multiple of 3",
     ):
         assert words in text
 

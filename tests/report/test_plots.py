@@ -5,11 +5,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib import pyplot
+from matplotlib.colors import to_rgba
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
 import sm_retropower as rp
-from tests.support import REFERENCE, ROOT
+from tests.support import REFERENCE, ROOT, one_way
 
 
 def curves(ax):
@@ -40,14 +41,87 @@ def test_a_grid_is_curves_with_bands_and_a_target(warp):
     table, given = rp.power_details(warp, nobs=[90, 30, 60]), pyplot.subplots()[1]
     ax = rp.plot_power(table, ax=given)
     assert ax is given
-    assert legend(ax) == ["wool", "tension", "wool:tension"]
+    assert legend(ax) == ["wool", "tension", "wool:tension", "confidence limits"]
     assert_allclose(curves(ax)[0], table[["nobs", "power"]].iloc[[1, 2, 0]])
     assert len(ax.collections) == 3
     assert list(ax.lines[-1].get_ydata()) == [0.8, 0.8]
 
 
+def test_bands_that_overlap_are_outlined_in_their_curves_colours(warp):
+    table = rp.power_details(warp, nobs=range(12, 200, 6))
+    ax = rp.plot_power(table)
+    for line, band, (_, rows) in zip(
+        ax.lines[:3], ax.collections, table.groupby("term", sort=False), strict=True
+    ):
+        assert not len(band.get_facecolor())
+        assert_allclose(band.get_edgecolor()[0], to_rgba(line.get_color()))
+        assert_allclose(np.array(band.get_segments())[:, :, 1], rows[["power_low", "power_upp"]].T)
+    alone = rp.plot_power(table.query("term == 'wool'"))
+    assert len(alone.collections[0].get_facecolor())
+    assert legend(alone) == ["power", "confidence limits"]
+
+
+@pytest.mark.parametrize("nobs", [54, [30, 60]])
+def test_the_target_and_the_bands_are_optional(warp, nobs):
+    table = rp.power_details(warp, nobs=nobs)
+    ax = rp.plot_power(table, target=0.9, bands=False)
+    assert 0.9 in ax.lines[-1].get_xydata()[0]
+    assert [text.get_text() for text in ax.texts] == ["target 0.9"]
+    assert not ax.collections
+    assert not any("confidence" in label for label in legend(ax))
+    bare = rp.plot_power(table, target=None)
+    assert len(curves(bare)) == len(bare.lines)
+
+
+def test_panels_share_their_colours_and_one_legend(warp):
+    table = rp.power_details(warp, nobs=[30, 60, 90], sigma=[8, 12], delta=2)
+    table = table.query("term != 'tension' or sigma == 12")
+    axes = rp.plot_power(table, by="term")
+    assert isinstance(axes, np.ndarray)
+    assert [ax.get_title() for ax in axes] == ["wool", "tension", "wool:tension"]
+    assert_allclose(curves(axes[1])[0], table.query("term == 'tension'")[["nobs", "power"]])
+    assert axes[0].lines[1].get_color() == axes[1].lines[0].get_color()
+    (shared,) = axes[0].figure.legends
+    assert [text.get_text() for text in shared.get_texts()] == ["sigma = 8", "sigma = 12"]
+    given = pyplot.subplots(1, 2)[1]
+    assert list(rp.plot_power(table, by="sigma", ax=given)) == list(given)
+    assert rp.plot_power(table, by="delta").shape == (1,)
+
+
+def test_a_dot_keeps_its_row_in_every_panel():
+    design = rp.Design("case2 + case1 ~ species * C(rate)", rp.datasets.fertilizer())
+    table = design.sample_size(4).drop(index=0)  # and case2's interaction is inf
+    for ax in rp.plot_power(table, by="scenario"):
+        names = [label.get_text() for label in ax.figure.axes[0].get_yticklabels()]
+        rows = table[(table["scenario"] == ax.get_title()) & np.isfinite(table["nobs"])]
+        assert [(names[int(y)], x) for x, y in curves(ax)[0]] == list(
+            zip(rows.term, rows.nobs, strict=True)
+        )
+
+
+def test_too_many_curves_fit_into_panels(warp):
+    table = rp.power_details(warp, nobs=range(20, 200, 10), delta=range(1, 11), sigma=[8, 12])
+    with pytest.raises(ValueError, match=r"too many curves.*by="):
+        rp.plot_power(table)
+    assert [len(curves(ax)) for ax in rp.plot_power(table, by="term")] == [20, 20, 20]
+
+
+def test_what_is_drawn_is_the_tables_result(warp):
+    schools = rp.RandomEffects("school", {"school": 0.05}, "g", {"pupil": 25})
+    design = one_way([0, 0.3], random=schools)
+    for table, column in [
+        (rp.effect_sizes(warp), "eta_sq"),
+        (rp.detectable(warp), "detectable"),
+        (design.pairwise("g").detectable(40, 1), "detectable"),
+        (design.cheapest("g", lambda nobs, pupil: nobs * (50 + pupil), 1), "cost"),
+        (design.sample_size(1, dropout=0.2), "nobs_enrolled"),
+    ]:
+        assert_allclose(curves(rp.plot_power(table))[-1][:, 0], table[column])
+
+
 def test_the_x_axis_can_be_chosen(warp):
     table = rp.power_details(warp, delta=[1, 2, 3], nobs=[30, 60]).query("term == 'wool'")
+    table = table.drop(columns=["power_low", "power_upp"])
     assert legend(rp.plot_power(table)) == ["nobs = 30", "nobs = 60"]
     assert legend(rp.plot_power(table, x="nobs")) == ["delta = 1", "delta = 2", "delta = 3"]
     assert_allclose(curves(rp.plot_power(table, x="nc"))[0][:, 0], table.nc[::2])
@@ -110,6 +184,8 @@ def test_names_stay_text():
     for ax in (
         design.plot_means(),
         rp.plot_power(design.power(8, 1)),
+        rp.plot_power(design.power([8, 12], 1), by="term")[0],
+        rp.plot_power(design.power([8, 12], [1, 2]).assign(**{name: name}), by=name)[0],
         rp.plot_power(design.power([8, 12], 1)),
     ):
         ax.figure.canvas.draw()  # mathtext would fail here
@@ -123,6 +199,17 @@ def test_bad_input(warp):
         rp.plot_power(rp.effects(warp))
     with pytest.raises(ValueError, match="x must be one of"):
         rp.plot_power(rp.anova_power(warp), x="N")
+    grid = rp.power_details(warp, nobs=range(20, 50))
+    for options, message in [
+        ({"by": "N"}, "by must be one of"),
+        ({"by": "nobs"}, "30 panels"),
+        ({"by": "nobs", "x": "nobs"}, "different columns"),
+        ({"target": 80}, "target must be"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            rp.plot_power(grid, **options)
+    with pytest.raises(TypeError, match="ax must be 3 matplotlib Axes, not 1"):
+        rp.plot_power(grid, by="term", ax=pyplot.subplots()[1])
     with pytest.raises(TypeError, match="2 matplotlib Axes"):
         rp.plot_noncentrality(5, 3, 76, axes=pyplot.subplots()[1])
 

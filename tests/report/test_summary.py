@@ -1,11 +1,14 @@
+import re
 from html.parser import HTMLParser
+from xml.etree import ElementTree
 
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
+from scipy import optimize
 
 import sm_retropower as rp
-from tests.support import typed
+from tests.support import scipy_power, typed
 
 HOSTILE = r"[1] <script>a & $b$</script> 5%_{x}\input{y}#~^"
 
@@ -65,3 +68,23 @@ def test_a_test_at_a_covariates_origin_is_pointed_out(d):
     fit = smf.ols("y ~ A * x", d).fit()
     assert "The test of A is at x = 0." in " ".join(rp.summary(fit).as_text().split())
     assert "x = 0" not in rp.summary(fit, typ=2).as_text()
+
+
+def test_it_gives_eta_squared_and_what_was_detectable_in_the_responses_units(warp):
+    text = rp.summary(warp, contrasts={"gap": {"wool": [1, -1]}}).as_text()
+    assert numbers_after("wool", text)[2][-2] == f"{450.667 / (450.667 + 5745.111):.3f}"
+    std_err = (5745.111 / 48 * 2 / 27) ** 0.5
+    shift = optimize.brentq(lambda t: scipy_power(t**2, 1, 48) - 0.8, 1, 5)
+    assert numbers_after("gap", text)[-1] == ["5.778", f"{std_err:.3f}", f"{shift * std_err:.3f}"]
+
+
+def test_html_aligns_its_numbers_and_sets_no_colour_of_its_own(warp):
+    root = ElementTree.fromstring(rp.summary(warp).as_html())
+    assert [child.tag for child in root][1:9] == ["p", "table"] * 4
+    for row in root.iter("tr"):
+        name, *numbers = (cell.get("style") for cell in row)
+        assert "text-align: left" in name
+        assert all("text-align: right" in style and "padding" in style for style in numbers)
+    styles = "; ".join(element.get("style", "") for element in root.iter())
+    assert "background" not in styles
+    assert set(re.findall(r"color: (\w+)", styles)) == {"inherit"}

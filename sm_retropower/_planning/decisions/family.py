@@ -51,6 +51,9 @@ class Family:
     def is_rough(self, test: Array) -> Array:
         return np.asarray((test >= self.pairs) | (self.adjust == "holm"))
 
+    def own_level(self, alpha: Array) -> Array:
+        return self.test.own_level(self._level(alpha))
+
     def nc(self, sampling: Sampling) -> Array:
         return self.test.nc(sampling)
 
@@ -76,9 +79,7 @@ class Family:
 
     def _dunnett_tails(self, at: Points) -> list[tuple[Tail, Array | slice]]:
         """Only random effects give the points different correlations."""
-        first, setting = np.unique(_settings(at), axis=0, return_index=True, return_inverse=True)[
-            1:
-        ]
+        _, first, setting = np.unique(_settings(at), axis=0, return_index=True, return_inverse=True)
         tails = [
             correlated_tail(self.correlation(at.take(first[[i]])), self.test.sides)
             for i in range(len(first))
@@ -102,13 +103,12 @@ class Family:
             peers = self.peers(at.take(np.array([row])))
             each = self.test.rough_size(peers, target[row], self._level(alpha[row]))
             real = each[np.isfinite(each)]
-            size[row] = (
-                np.inf
-                if not real.size
-                else real.min()
-                if at.test[row] == self.pairs
-                else real.max()
-            )
+            if not real.size:
+                size[row] = np.inf
+            elif at.test[row] == self.pairs:  # any pair
+                size[row] = real.min()
+            else:
+                size[row] = real.max()
         return size if self.shares_variance else np.where(self.is_rough(at.test), np.nan, size)
 
     def power(self, sampling: Sampling, alpha: Array) -> Array:
@@ -133,10 +133,8 @@ class Family:
         if loadings is None or self.adjust == "holm":
             return self._drawn_rates(peers, correlation, df, critical, alpha)
         # Comparisons with a control are independent, given its mean and the estimated σ.
-        (z, z_weights), (s, s_weights) = (
-            common_factor_nodes(loadings),
-            s_nodes(np.array([df]), 0.05),
-        )
+        z, z_weights = common_factor_nodes(loadings)
+        s, s_weights = s_nodes(np.array([df]), 0.05)
         none, every = np.ones((2, len(s), len(z)))
         for i in np.flatnonzero(self._differ(peers)):
             centre = peers.estimate[i] + peers.std_err[i] * loadings[i] * z

@@ -24,6 +24,9 @@ class FTest:
     def is_rough(self, test: Array) -> Array:
         return np.zeros(test.shape, dtype=bool)
 
+    def own_level(self, alpha: Array) -> Array:
+        return alpha
+
     def nc(self, sampling: Sampling) -> Array:
         return sampling.nc
 
@@ -67,6 +70,9 @@ class TTest:
     def is_rough(self, test: Array) -> Array:
         return np.zeros(test.shape, dtype=bool)
 
+    def own_level(self, alpha: Array) -> Array:
+        return np.asarray(np.minimum(2 * alpha / self.sides, 1))
+
     def distance(self, estimate: Array) -> Array:
         """How far an estimate lies from the null hypothesis, on the side of the alternative."""
         sides = [] if self.low is None else [estimate - self.low]
@@ -76,10 +82,8 @@ class TTest:
 
     def chance(self, mean: Array, sd: Array, reach: Array) -> Array:
         """That a normal estimate's distance exceeds `reach`."""
-        low, upp = (
-            (-np.inf if self.low is None else self.low),
-            (np.inf if self.upp is None else self.upp),
-        )
+        low = -np.inf if self.low is None else self.low
+        upp = np.inf if self.upp is None else self.upp
         if self.sides == 2:
             return np.asarray(ndtr((mean - low - reach) / sd) + ndtr((low - mean - reach) / sd))
         return np.asarray(

@@ -4,9 +4,10 @@ import numpy as np
 
 from ..._core.arrays import Array, correlation_of
 from ..._core.quadrature import beta_nodes
+from ..._wording import percent
 from ..allocation import Allocation
 from ..hypotheses import Hypotheses
-from ..parts import UNTESTABLE, Draw, Efficiency, Points, Sampling, Statistics
+from ..parts import UNTESTABLE, Account, Draw, Efficiency, Points, Sampling, Statistics
 from ..specification import Specification
 from .group_means import GroupFit, error_df, size_with_df
 
@@ -67,6 +68,46 @@ class Independent:
         """With random covariates, each estimate's standard error has its own imbalance."""
         return not self.spec.options.random_covariates
 
+    def account(self, sigma: str) -> Account:
+        options, analysis = self.spec.options, "analysis of variance"
+        within_blocks = " within blocks" if options.blocks else ""
+        assumptions = {
+            "Errors": "The errors are assumed to be independent and normal, with a standard "
+            f"deviation{within_blocks} of {sigma}."
+        }
+        if options.blocks:
+            assumptions["Blocks"] = (
+                f"The study is run in complete blocks of {self.allocation.unit}, which the "
+                "analysis allows for."
+            )
+        if self.spec.source.model.layout.columns.slope.any():
+            analysis = "linear regression"
+        if options.covariates:
+            analysis = "analysis of covariance"
+            assumptions["Covariates"] = self._covariates_in_words()
+        return Account(
+            "observations",
+            1,
+            analysis,
+            assumptions,
+            "from the noncentral distribution of the test statistic",
+        )
+
+    def _covariates_in_words(self) -> str:
+        options = self.spec.options
+        number = "1 covariate" if options.covariates == 1 else f"{options.covariates} covariates"
+        share = (
+            f"{percent(options.covariate_r2)} of that variance"
+            if options.covariate_r2
+            else "no more of the variance"
+        )
+        balance = (
+            "to be random and normal, so that chance imbalance is allowed for"
+            if options.random_covariates
+            else "to be balanced over the cells"
+        )
+        return f"The analysis adjusts for {number}, assumed to explain {share} and {balance}."
+
     def values(self, nobs: int) -> int:
         options, df = self.spec.options, np.nanmax(self.hypotheses.df, initial=1)
         return int(max(nobs * (1 + options.covariates), options.random_covariates * df**2))
@@ -124,10 +165,8 @@ class Trials:
                 balanced * np.eye(hypothesis.df) + extra @ extra.swapaxes(1, 2)
             )
             sum_sq = np.einsum("ri,rij,rj->r", departure, precision, departure)
-            f, std_err = (
-                sum_sq / hypothesis.df / (error_ss / df),
-                np.sqrt(error_ss / df / precision[:, 0, 0]),
-            )
+            f = sum_sq / hypothesis.df / (error_ss / df)
+            std_err = np.sqrt(error_ss / df / precision[:, 0, 0])
             found.append(Statistics(f, hypotheses.df[test], df, departure[:, 0], std_err))
         return found
 

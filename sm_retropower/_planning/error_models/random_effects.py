@@ -13,8 +13,9 @@ from ..._sources.means.random_statement import RandomEffects
 from ..._wording import joined, listed
 from ..allocation import Allocation
 from ..hypotheses import Hypotheses
-from ..parts import UNTESTABLE, Draw, Points, Sampling, Statistics
+from ..parts import UNTESTABLE, Account, Draw, Points, Sampling, Statistics
 from ..specification import Specification
+from .group_words import mixed_account
 from .strata import Strata
 
 _BATCH_VALUES = 2_000_000
@@ -47,9 +48,16 @@ class MixedModel:
         self.doubts: list[str] = []
         self.smallest = np.full(len(hypotheses.names), self._smallest())
 
+    @property
+    def _group_size(self) -> float:
+        """The mean number of observations in a group."""
+        return float(self.allocation.shares[self.layout.kind].sum() * self.counts.prod())
+
+    def account(self, sigma: str) -> Account:
+        return mixed_account(self.random, self._group_size, sigma)
+
     def values(self, nobs: int) -> int:
-        cells = self.allocation.shares[self.layout.kind].sum() * nobs
-        return int(max(cells * self.counts.prod(), self.strata.values))
+        return int(max(self._group_size * nobs, self.strata.values))
 
     def _ceiling(self) -> str:
         shared = [
@@ -188,7 +196,7 @@ class Groups:
 
     def __init__(self, errors: MixedModel, nobs: int, sigma: float, rng: np.random.Generator):
         self._errors, self._sigma, self._rng = errors, sigma, rng
-        self._groups = errors.allocation.counts * (nobs // errors.allocation.unit)
+        self._groups = errors.allocation.counts_at(nobs)
         members = [
             cells
             for n, cells in zip(self._groups, errors.strata.cells_of, strict=True)

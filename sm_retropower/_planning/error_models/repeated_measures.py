@@ -14,9 +14,10 @@ from ..._hypotheses.span import Hypothesis, Span
 from ..._wording import listed
 from ..allocation import Allocation
 from ..hypotheses import Hypotheses
-from ..parts import UNTESTABLE, Draw, Points, Sampling, Statistics, noncentral_f_power
+from ..parts import UNTESTABLE, Account, Draw, Points, Sampling, Statistics, noncentral_f_power
 from ..specification import Specification
 from .group_means import GroupFit, error_df, size_with_df
+from .occasion_words import repeated_account
 
 
 class Split(NamedTuple):
@@ -213,6 +214,11 @@ class RepeatedMeasures:
     def shares_variance(self) -> bool:
         """They do if all take the same contrast of the occasions, as comparisons of groups do."""
         return Span(np.hstack([split.within for split in self.splits])).rank == 1
+
+    def account(self, sigma: str) -> Account:
+        return repeated_account(
+            self.spec, self.allocation, sigma, is_spherical=not self.depends_on_pattern
+        )
 
     def values(self, nobs: int) -> int:
         return nobs * self.occasions

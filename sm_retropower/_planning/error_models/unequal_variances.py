@@ -1,16 +1,18 @@
 """Independent errors with a variance for each cell, under Welch's tests."""
 
+from functools import partial
+
 import numpy as np
+from scipy.special import ndtri
 
 from ..._core.arrays import Array, correlation_of
+from ..._wording import figures
 from ..allocation import Allocation
+from ..cell_words import by_cell
 from ..hypotheses import Hypotheses
-from ..parts import UNTESTABLE, Draw, Points, Sampling, Statistics
+from ..parts import UNTESTABLE, Account, Draw, Points, Sampling, Statistics
 from ..specification import Specification
 from .group_means import GroupFit
-
-# With fewer observations than this in a cell, computed power can be off by over .03.
-_SMALL_CELL = 10
 
 
 def welch_terms(functions: Array, variances: Array) -> tuple[Array, Array]:
@@ -34,6 +36,29 @@ def johansen_divisor(df_num: float, a: Array) -> Array:
     return np.asarray(df_num + 2 * a - 6 * a / (df_num + 2))
 
 
+def safe_cell_size(df_num: Array, level: Array) -> Array:
+    """From this size of a one-way design's smallest cell, computed power is good to about .03.
+
+    The rule is fitted to simulations: see tests/benchmarks/approximations.py.
+    """
+    z = ndtri(level / 2)
+    return np.asarray((3 + 0.75 * z**2) * np.sqrt(np.maximum(df_num - 1, 1)))
+
+
+def small_cell_caveat(df_num: Array, leverage: Array, sizes: Array, level: Array) -> str:
+    smallest = np.where(leverage > 1e-9, sizes, np.inf).min(axis=1)
+    # A test that averages over cells, as a main effect does, pools their variances.
+    cells_per_mean = df_num**2 / (leverage**2).sum(axis=1) / (df_num + 1)
+    pooled = 1 + (smallest - 1) * np.sqrt(np.maximum(cells_per_mean, 1))
+    is_small = pooled < safe_cell_size(df_num, level)
+    if not is_small.any():
+        return ""
+    return (
+        f"with {smallest[is_small].min():.3g} in a cell, the computed power of Welch's test can be "
+        "off by more than .03; confirm it with simulate"
+    )
+
+
 class UnequalVariances:
     """Power leaves out Johansen's correction, as Levy's does: with it, power is understated."""
 
@@ -55,29 +80,21 @@ class UnequalVariances:
         self._variances = relative_sd**2 / self.allocation.shares  # of the means, times N/σ²
         self.smallest = np.full(tests, 2 / self.allocation.shares.min())
         self.sum_sq = np.zeros(hypotheses.sum_sq.shape)
-        self._leverage, self._variance = (
-            np.full((tests, len(relative_sd)), np.nan),
-            np.full(tests, np.nan),
-        )
+        self._leverage = np.full((tests, len(relative_sd)), np.nan)
+        self._variance = np.full(tests, np.nan)
         for test in np.flatnonzero(hypotheses.df > 0).tolist():
             covariance, self._leverage[test] = welch_terms(
                 hypotheses.functions(test), self._variances
             )
             departures, self._variance[test] = hypotheses.departures[test], covariance[0, 0]
-            self.sum_sq[:, test] = (departures * np.linalg.solve(covariance, departures)).sum(
-                axis=0
-            )
+            weighted = np.linalg.solve(covariance, departures)
+            self.sum_sq[:, test] = (departures * weighted).sum(axis=0)
         self.doubts: list[str] = []
 
     def sampling(self, at: Points) -> Sampling:
         df_num, leverage = self.hypotheses.df[at.test], self._leverage[at.test]
         sizes = at.nobs[:, None] * self.allocation.shares
         nc = self.sum_sq[at.scenario, at.test] / at.sigma**2 * at.nobs
-        small = sizes[(leverage > 1e-9) & (sizes < _SMALL_CELL - 1e-9)]
-        caveat = (
-            f"with {small.min(initial=np.inf):.3g} in a cell, the computed power of Welch's test "
-            f"can be off by more than .03; below {_SMALL_CELL} a cell, confirm it with simulate"
-        )
         return Sampling(
             at,
             nc=np.where(np.isnan(df_num), np.nan, nc),
@@ -86,7 +103,7 @@ class UnequalVariances:
             mean_sq=at.sigma**2,
             estimate=self.hypotheses.estimate[at.scenario, at.test],
             std_err=at.sigma * np.sqrt(self._variance[at.test] / at.nobs),
-            caveat=caveat if small.size else "",
+            caveat=partial(small_cell_caveat, df_num, leverage, sizes),
         )
 
     def correlation(self, at: Points) -> Array:
@@ -95,6 +112,19 @@ class UnequalVariances:
 
     def shares_variance(self) -> bool:
         return False
+
+    def account(self, sigma: str) -> Account:
+        sd = by_cell(self.allocation.labels, figures(np.asarray(self.spec.options.sd)))
+        return Account(
+            units="observations",
+            observations=1,
+            analysis="Welch's method for unequal variances",
+            assumptions={
+                "Errors": "The errors are assumed to be independent and normal, with standard "
+                f"deviations of {sd}."
+            },
+            method="from a noncentral approximation on Welch's degrees of freedom",
+        )
 
     def values(self, nobs: int) -> int:
         return int(max(nobs, np.nanmax(self.hypotheses.df, initial=1) * len(self.relative_sd)))
@@ -131,9 +161,8 @@ class WelchTrials:
             functions, u = hypotheses.functions(test), hypotheses.df[test]
             covariance, leverage = welch_terms(functions, variances)
             departure, a = means @ functions.T - hypothesis.offset, welch_a(leverage, sizes)
-            wald = (departure * np.linalg.solve(covariance, departure[..., None])[..., 0]).sum(
-                axis=1
-            )
+            weighted = np.linalg.solve(covariance, departure[..., None])[..., 0]
+            wald = (departure * weighted).sum(axis=1)
             f = wald / johansen_divisor(u, a)
             found.append(
                 Statistics(f, u, welch_df(u, a), departure[:, 0], np.sqrt(covariance[:, 0, 0]))

@@ -10,7 +10,7 @@ from ..._warnings import warn
 from ..._wording import listed
 from ..record import Effects
 from ..trend_order import warn_if_alphabetical
-from .inference import Fit, Test, effects_of
+from .inference import Fit, Test, effects_of, origin_of, tested_effects
 
 
 class Estimates(NamedTuple):
@@ -38,6 +38,23 @@ def read_estimates(fit: Fit, contrasts: Any) -> Estimates:
         if name in hypotheses:
             raise ValueError(f"the contrast {name!r} has a coefficient's name; give it its own")
         hypotheses[name] = hypothesis
+    return _estimates(fit, hypotheses)
+
+
+def effects_and_estimates(fit: Fit, typ: int, contrasts: Any) -> tuple[Effects, Estimates | None]:
+    """The F tests; and the 1-df contrasts and the estimable coefficients but the intercept."""
+    terms, stated = fit.matrices.terms(typ, None), fit.matrices.contrasts(contrasts)
+    effects = tested_effects(fit, terms | stated, origin_of(fit, typ))
+    coefficients = {
+        name: hypothesis
+        for name, hypothesis in _coefficients(fit).items()
+        if name not in ("Intercept", "const", *stated)
+    }
+    single = {name: h for name, h in (stated | coefficients).items() if h.df == 1}
+    return effects, _estimates(fit, single) if single else None
+
+
+def _estimates(fit: Fit, hypotheses: dict[str, Hypothesis]) -> Estimates:
     tests: list[Test] = [fit.inference.test(hypothesis) for hypothesis in hypotheses.values()]
     scale = np.array([hypothesis.scale for hypothesis in hypotheses.values()])
     return Estimates(

@@ -55,8 +55,11 @@ class Fit:
 
 def fit_effects(fit: Fit, typ: int, contrasts: Any = None, order: Any = None) -> Effects:
     hypotheses = fit.matrices.terms(typ, order) | fit.matrices.contrasts(contrasts)
-    origin = f"Type {'I' * typ} {fit.inference.method}.{fit.matrices.origin_note(typ)}"
-    return tested_effects(fit, hypotheses, origin)
+    return tested_effects(fit, hypotheses, origin_of(fit, typ))
+
+
+def origin_of(fit: Fit, typ: int) -> str:
+    return f"Type {'I' * typ} {fit.inference.method}.{fit.matrices.origin_note(typ)}"
 
 
 def tested_effects(fit: Fit, hypotheses: dict[str, Hypothesis], origin: str) -> Effects:

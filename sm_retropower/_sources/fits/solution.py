@@ -44,7 +44,7 @@ def _is_least_squares(results: Any, data: FitData, model: LinearModel) -> bool:
     own = np.sqrt(results.deviance if data.kind == "GLM" else results.ssr)
     if not abs(own - least) <= allowed:
         return False
-    # statsmodels' wrapper would label the coefficients, which takes a tenth of a small model's time.
+    # statsmodels' wrapper would label the coefficients: a tenth of a small model's time.
     bare = results if "params" in vars(results) else getattr(results, "_results", results)
     residual = model.y[:, 0] - model.x @ np.asarray(bare.params)
     missed = np.linalg.norm(model.span.basis.T @ residual)

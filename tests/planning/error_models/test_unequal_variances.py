@@ -25,7 +25,7 @@ def test_mkpower():
     assert_allclose(found, expected["n"], atol=tolerance["n"], rtol=0)
 
 
-@pytest.mark.filterwarnings("ignore:with [789] in a cell")
+@pytest.mark.filterwarnings("ignore:with (7|8|9|10) in a cell")
 def test_jan_and_shieh():
     inputs, expected, tolerance = case("welch-anova-jan-shieh-2014")
     found = [
@@ -65,6 +65,25 @@ def test_small_cells_warn_and_simulate_does_not():
     y = np.random.default_rng(1).normal([[0], [3], [6]], [[1], [2], [3]], (2000, 3, 5))
     direct = np.mean([anova_oneway(list(study), use_var="unequal").pvalue < 0.05 for study in y])
     assert design.simulate(15, rng=0)["power_sim"].item() == pytest.approx(direct, abs=0.02)
+
+
+def test_the_warning_allows_for_the_test_and_its_level():
+    """Simulation puts the largest error at about .02 for the quiet calls, and .04 for the rest."""
+    two, six = one_way([0, 1], sd=[1, 4]), one_way([1, 0, 0, 0, 0, 0], sd=np.linspace(1, 4, 6))
+    factorial = rp.Design(
+        "y ~ A * B * D", cells(A=["a", "b"], B=["x", "y"], D=["u", "v"]).assign(y=0, s=1), sd="s"
+    )
+    two.power(12)
+    six.power(90)
+    factorial.power(40)
+    for call in (
+        lambda: two.power(12, alpha=0.01),
+        lambda: six.power(60),
+        lambda: six.pairwise("g").power(42),
+    ):
+        with pytest.warns(rp.PowerWarning) as caught:
+            call()
+        assert any("in a cell" in str(warning.message) for warning in caught)
 
 
 def test_a_table_of_sds():
