@@ -45,8 +45,9 @@ if TYPE_CHECKING:
 class Design:
     """A planned study, stated as the cell means that would matter.
 
-    The model is fitted to the means. A hypothesis's sum of squares in that fit is SS_Ha, and
-    λ = SS_Ha·(N/basis)/σ² (O'Brien 1987; Sanders 1989; as described by Nemec 1991).
+    The model is fitted to the means, and a hypothesis's sum of squares in that fit is SS_Ha. With
+    a total size N and an error SD σ, the noncentrality is λ = SS_Ha·(N/basis)/σ², where the basis
+    is the sum of the weights (O'Brien 1987; Sanders 1989; as described by Nemec 1991).
 
     Parameters
     ----------
@@ -55,7 +56,7 @@ class Design:
     means : DataFrame
         A row for each cell.
     weights : str, optional
-        The column of relative cell sizes. Their sum is the basis sample.
+        The column of relative cell sizes.
     contrasts : dict, optional
         Extra tests, such as ``{"trend": {"rate": "linear"}}``.
     typ : {1, 2, 3}
@@ -253,9 +254,10 @@ class Design:
             checks.refuse("to a MixedLM pilot, whose groups are its blocks", blocks=block or None)
             pilot = read_mixed_pilot(fitted, fitted.inference, means, weights, contrasts)
         elif isinstance(block, str):
-            pilot, options["blocks"] = read_pilot(fitted, means, weights, contrasts, block), True
+            pilot = read_pilot(fitted, means, weights, contrasts, block, options.get("sd"))
+            options["blocks"] = True
         else:
-            pilot = read_pilot(fitted, means, weights, contrasts, None)
+            pilot = read_pilot(fitted, means, weights, contrasts, None, options.get("sd"))
         formula: Any = pilot.formula
         design = cls(formula, pilot.means, weights=pilot.weights, **pilot.options | options)
         error = PilotError(pilot.sigma, pilot.df, pilot.options.get("covariates", 0))
@@ -296,7 +298,10 @@ class Design:
         return self._of(specify_pairs(self._planner.spec, factor, control, adjust))
 
     def effects(self, nobs: float | None = None) -> pd.DataFrame:
-        """SS_Ha for each test: `scenario, term, sum_sq, df_num, nobs`; by default on the basis."""
+        """Each test's sum of squares in the means: `scenario, term, sum_sq, df_num, nobs`.
+
+        `nobs` is the total size, by default the sum of the weights.
+        """
         size = self._planner.errors.allocation.basis if nobs is None else nobs
         return grids.effects_table(
             self._planner.study(), checks.number("nobs", size, checks.POSITIVE)
@@ -321,14 +326,14 @@ class Design:
         whole_cells: bool = True,
         margin: ArrayLike | None = None,
     ) -> pd.DataFrame:
-        """The power of each test, over a grid of α, σ and N.
+        """The power of each test, over a grid of levels α, error SDs σ and total sizes.
 
         Parameters
         ----------
         nobs : int or sequence
             The total size. It is rounded down to whole units, with a warning.
         sigma : float or sequence
-            The error SD. After `from_fit`, the default is the pilot's.
+            The error SD. It is left out where the design has its own.
         alpha : float or sequence
             The level of the tests.
         alternative : {"two-sided", "larger", "smaller", "equivalent"}
@@ -344,8 +349,9 @@ class Design:
         Returns
         -------
         DataFrame
-            `scenario, term, alpha, sigma, nobs, df_num, df_denom, sum_sq, nc, power`, with `sum_sq`
-            at that size. With the pilot's σ, also the 95% limits `power_low, power_upp`.
+            `scenario, term, alpha, sigma, nobs, df_num, df_denom, sum_sq, nc, power`, with the
+            hypothesis's sum of squares and the noncentrality at that size. With a pilot's σ, also
+            the 95% limits `power_low, power_upp`.
 
         Examples
         --------
@@ -376,7 +382,7 @@ class Design:
         margin: ArrayLike | None = None,
         dropout: float | None = None,
     ) -> pd.DataFrame:
-        """The total size that each test needs, over a grid of α, σ and target power.
+        """The total size that each test needs, over a grid of levels α, error SDs σ and powers.
 
         Parameters
         ----------
@@ -430,12 +436,22 @@ class Design:
     ) -> pd.DataFrame:
         """The effect that each test detects with the target power, over a grid.
 
+        Parameters
+        ----------
+        nobs : int or sequence
+            The total size.
+        sigma : float or sequence
+            The error SD. It is left out where the design has its own.
+        power, alpha : float or sequence
+            The target power, and the level of the tests.
+
         Returns
         -------
         DataFrame
-            `scenario, term, alpha, sigma, nobs, target`; `cohen_f`, which is √(λ/N); and `scale`,
-            the factor by which the hypothesized effect must be multiplied (inf if it is null).
-            After `pairwise`, also `detectable`, the difference in the response's units.
+            `scenario, term, alpha, sigma, nobs, target`; `cohen_f`, the root of the noncentrality
+            over `nobs`; and `scale`, the factor by which the hypothesized effect must be multiplied
+            (inf if it is null). After `pairwise`, also `detectable`, the difference in the
+            response's units.
         """
         planner = self._planner
         planner.warn_if_only_simulated()

@@ -1,4 +1,4 @@
-"""Redraw the figures of the source papers, and the README's, into the current folder."""
+"""Redraw the figures of the source papers, and the manual's, into the current folder."""
 
 import numpy as np
 import statsmodels.formula.api as smf
@@ -11,10 +11,13 @@ trial = rp.Design("case1 + case2 ~ species * C(rate)", rp.datasets.fertilizer())
 study = rp.estimator_study(np.linspace(0, 0.9, 19), df_num=3, nobs=40, reps=2000, rng=0)
 
 figures = {}
-figures["power"], (left, right) = pyplot.subplots(1, 2, figsize=(10, 3.6), layout="constrained")
+figures["power"], (left, right) = pyplot.subplots(1, 2, figsize=(10, 3.2), layout="constrained")
 rp.plot_power(rp.anova_power(fit), ax=left).set_title("Observed power, with 95% limits", pad=26)
 curves = rp.Design.from_fit(fit).power(range(12, 186, 6))
 rp.plot_power(curves, ax=right).set_title("The main study, planned from this pilot", pad=26)
+
+grid = trial.power(range(24, 600, 12), sigma=[3, 4])
+figures["panels"] = rp.plot_power(grid, by="term", target=0.9)[0].figure
 
 figures["nemec"], (left, right) = pyplot.subplots(1, 2, figsize=(10, 4), layout="constrained")
 rp.plot_power(rp.power_bounds(np.linspace(0, 2.5, 51), 5, 15, alpha=0.1), ax=left)

@@ -22,7 +22,9 @@ def ss_power(
     alpha: ArrayLike = 0.05,
     alternative: str = "two-sided",
 ) -> pd.DataFrame:
-    """Power from a known SS_Ha, with λ = SS_Ha·(N/basis)/σ² and N − rank error df.
+    """Power from SS_Ha, the sum of squares that a hypothesis has in the true means.
+
+    The noncentrality is sum_sq·(nobs/basis_nobs)/sigma², and there are nobs − rank error df.
 
     Parameters
     ----------

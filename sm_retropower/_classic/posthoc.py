@@ -35,8 +35,9 @@ def posthoc_power(
     alpha : float or array
         The level of the test.
     estimator : {"plugin", "adjusted", "median", "outcome"}
-        How λ is estimated: u·F, its unbiased form, or the median-unbiased one. The last two are for
-        F and two-sided t tests. "outcome" is 1 if the test was significant, and otherwise 0.
+        How the noncentrality is estimated: as df_num·F, by its unbiased form, or by the
+        median-unbiased one. The last two are for F and two-sided t tests. "outcome" is 1 if the
+        test was significant, and otherwise 0.
 
     Returns
     -------

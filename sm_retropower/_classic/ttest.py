@@ -102,8 +102,9 @@ def ttest_sample_size(
 ) -> Array | float:
     """The smallest total size, with whole groups in exactly `ratio`, that reaches `power`.
 
-    The other arguments are those of `ttest_power`. The size is inf if `d` is 0, or lies on the
-    side that is not tested.
+    `d` is the difference in means over the SD, with its sign; `groups` is 1 or 2; and `ratio` is
+    the second group's size over the first's. `alpha` and `alternative` state the test, and
+    `known_sigma` makes it a z test. The size is inf if `d` is 0, or on the side that is not tested.
 
     Examples
     --------

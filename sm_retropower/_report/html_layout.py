@@ -11,9 +11,11 @@ from .document import Document, Facts, Section, Table, printable
 
 _RULE = "1px solid #888"
 _CELL = "vertical-align: top; padding: 2px 9px; max-width: none; border: none"
+# LibreOffice ignores a cell's padding, but honours cellpadding.
 _TABLE = (
-    '<table style="border-collapse: collapse; border: none; width: auto; table-layout: auto; '
-    'margin: 0; color: inherit; font-size: inherit; font-variant-numeric: tabular-nums">'
+    '<table cellpadding="6" style="border-collapse: collapse; border: none; width: auto; '
+    "table-layout: auto; margin: 0; color: inherit; font-size: inherit; "
+    'font-variant-numeric: tabular-nums">'
 )
 
 

@@ -62,7 +62,7 @@ def _body(section: Section) -> list[str]:
         return [line for table in tables for line in _tabular(table)] + footnote
     if isinstance(section, Facts):
         return [
-            rf"\hangindent=7em\makebox[7em][l]{{{_text(heading)}}}{_text(text)}\par"
+            rf"\hangindent=8em\makebox[8em][l]{{{_text(heading)}}}{_text(text)}\par"
             for heading, text in section.sentences.items()
         ]
     return [rf"{{\normalsize {_text(section.text)}\par}}"]

@@ -54,6 +54,8 @@ class Plan(NamedTuple):
 def paragraph(planner: Planner, account: Account, pilot: str, plan: Plan) -> str:
     """`pilot` is a sentence on where σ is from, or empty."""
     spec = planner.spec
+    is_holm = spec.pairs and spec.pairs.adjust == "holm" and len(spec.hypotheses) > 1
+    jointly = ", jointly over the pairs" if is_holm or plan.term not in spec.hypotheses else ""
     sentences = [
         layout_sentence(spec, as_typed=not (spec.pairs or spec.contrasts)),
         _standardized(spec, spec.effect) if spec.effect else _means(spec),
@@ -66,7 +68,7 @@ def paragraph(planner: Planner, account: Account, pilot: str, plan: Plan) -> str
         _by_scenario(spec, plan, account.units),
         _size(planner, account, plan) if np.isfinite(plan.nobs) else _no_size(planner, plan),
         _enrolment(planner, account, plan),
-        f"Power was computed {account.method}, with sm_retropower {__version__}.",
+        f"Power was computed {account.method}{jointly}, with sm_retropower {__version__}.",
     ]
     return " ".join(filter(None, sentences))
 

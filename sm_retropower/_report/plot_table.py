@@ -95,6 +95,10 @@ def _with_names(table: pd.DataFrame, x: str | None) -> pd.DataFrame:
     is_grid = set(INPUTS) & set(table) and "term" not in table.index.names
     if "term" in table or (is_grid and not by_row):
         return table.reset_index(drop=True)
+    # Another program's table can have the terms in its first column.
+    first = table.iloc[:, 0]
+    if table.index.dtype.kind == "i" and pd.api.types.is_string_dtype(first.dropna()):
+        return table.assign(term=first).reset_index(drop=True)
     return table.rename_axis(["response", "term"][-table.index.nlevels :]).reset_index()
 
 

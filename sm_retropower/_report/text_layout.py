@@ -61,5 +61,5 @@ def _table(table: Table, fill: bool) -> list[str]:
         numbers = "".join(map(str.rjust, row[table.labels :], widths))
         lines.append((label.ljust(room) + numbers).rstrip())
         if fill and not i:
-            lines.append("-" * _WIDTH)
+            lines.append("-" * min(room + sum(widths), _WIDTH))
     return lines

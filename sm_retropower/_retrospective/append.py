@@ -23,7 +23,7 @@ def add_power(
     fit: Any = None,
     robust: bool = False,
 ) -> pd.DataFrame:
-    """A copy of an ANOVA table with the seven power columns of `anova_power` added.
+    """A copy of an ANOVA table with each effect's power and least significant number added.
 
     The table's own numbers are taken as they are. `anova_lm` is wrong for some ordinary models,
     above all Type III under the default coding, so pass `fit` to have them checked.
@@ -46,8 +46,10 @@ def add_power(
     Returns
     -------
     DataFrame
-        The table, then `nc, nc_adj, power, power_adj, power_low, power_upp, lsn`. They are NaN
-        in rows that are no test of an effect, such as `Intercept` and `Residual`.
+        The table; then the noncentrality `nc`, which is df·F, and its unbiased form `nc_adj`; the
+        `power` and `power_adj` at those; the limits `power_low, power_upp`; and `lsn`, the smallest
+        total size at which the effect would be significant. They are NaN in rows that are no test
+        of an effect, such as `Intercept` and `Residual`.
 
     Examples
     --------

@@ -47,7 +47,7 @@ def power_details(
     convention : {"exact", "jmp", "sas"}
         How an observed λ is adjusted and bounded. "exact" adjusts and inverts the noncentral F at
         the observed size, then scales. "jmp" and "sas" scale first and use Dwass's limits, whose
-        level is 1 − α. See docs/methods.md.
+        level is 1 − α.
     typ : {1, 2, 3}, optional
         The type of sums of squares, for a fit. The default is 3, under any factor coding.
     contrasts : dict, optional
@@ -62,8 +62,10 @@ def power_details(
     Returns
     -------
     DataFrame
-        `term, alpha, sigma, delta, nobs, df_num, df_denom`, the seven columns of `anova_power`,
-        `lsn_exact` (the real-valued `lsn`), `power_at_lsn`, and `lsv`, the smallest significant δ.
+        `term, alpha, sigma, delta, nobs, df_num, df_denom`; `nc`, which is λ, and its unbiased form
+        `nc_adj`; the `power` and `power_adj` at those; the limits `power_low, power_upp`; `lsn`,
+        the smallest total size at which the effect would be significant, and its real-valued form
+        `lsn_exact`; `power_at_lsn`; and `lsv`, the smallest significant δ.
         The adjusted columns are NaN once `delta` or `sigma` is given, and the limits once `sigma`
         is. With `delta` alone, the limits reflect the uncertainty in σ.
 

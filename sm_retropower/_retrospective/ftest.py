@@ -51,8 +51,11 @@ def ftest_power(
     Returns
     -------
     DataFrame
-        `F, df_num, df_denom, nobs, alpha, pvalue, crit, cohen_f`, the seven columns of
-        `anova_power`, and `nc_median, nc_low, nc_upp, power_median`.
+        `F, df_num, df_denom, nobs, alpha, pvalue, crit, cohen_f, nc, nc_adj, power, power_adj,
+        power_low, power_upp, lsn, nc_median, nc_low, nc_upp, power_median`. `crit` is the critical
+        F. `nc` is the noncentrality λ = df_num·F; `_adj` marks its unbiased estimate, `_median` the
+        median-unbiased one, and `_low` and `_upp` its limits, each with the power there. `lsn` is
+        the smallest total size at which the effect would be significant.
 
     References
     ----------

@@ -45,8 +45,10 @@ def parameter_power(
     Returns
     -------
     DataFrame
-        `estimate, std_err, t, pvalue`; `lsv`, the critical t times the standard error; and the
-        seven columns of `anova_power`. A coefficient that is not estimable is NaN.
+        `estimate, std_err, t, pvalue`; `lsv`, the critical t times the standard error; the
+        noncentrality `nc`, which is t², and its unbiased form `nc_adj`; the `power` and `power_adj`
+        at those; the limits `power_low, power_upp`; and `lsn`, the smallest total size at which the
+        estimate would be significant. A coefficient that is not estimable is NaN.
 
     Examples
     --------

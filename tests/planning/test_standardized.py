@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
+from scipy import stats
 
 import sm_retropower as rp
 from tests.support import PUBLISHED, assert_published, assert_simulation_agrees, scipy_power
@@ -94,3 +95,30 @@ def test_the_other_methods():
 def test_bad_input(options, message):
     with pytest.raises(ValueError, match=message):
         rp.Design.from_effect(**{"levels": LEVELS} | options)
+
+
+def test_the_guides_calls_for_gpowers_other_dialogs():
+    """Against each dialog's noncentrality and df, and Hotelling's test against simulation."""
+    assert rp.r2_power(0.3**2, 60, predictors=1) == pytest.approx(
+        scipy_power(60 * 0.09 / 0.91, 1, 58)
+    )
+    assert rp.r2_power(0.15 / 1.15, 60, predictors=4, tested=1) == pytest.approx(
+        scipy_power(9, 1, 55)
+    )
+    assert rp.ftest_power(9 / 3, 3, 40)["power"].item() == pytest.approx(scipy_power(9, 3, 40))
+    cohens = rp.Design.from_effect(4, eta_sq=0.4**2 / (3 + 0.4**2), within="group", corr=0.3)
+    assert cohens.power(30)["nc"].item() == pytest.approx(30 * 0.4**2)
+
+    y = np.random.default_rng(0).normal(size=(20_000, 2, 12, 3))
+    y[:, 0, :, 0] += 1.2
+    residuals = (y - y.mean(axis=2, keepdims=True)).reshape(-1, 24, 3)
+    gap = y[:, 0].mean(axis=1) - y[:, 1].mean(axis=1)
+    precision = np.linalg.inv(residuals.swapaxes(1, 2) @ residuals / 22)
+    f = 6 * np.einsum("ri,rij,rj->r", gap, precision, gap) * 20 / (22 * 3)
+    found = rp.ss_power(1.2**2, 3, basis_nobs=4, rank=4, nobs=24, sigma=1)["power"].item()
+    assert found == pytest.approx((f > stats.f.isf(0.05, 3, 20)).mean(), abs=0.012)
+
+
+def test_two_points_plan_a_slope_as_any_regressor_of_that_sd_does():
+    two = rp.Design("y ~ x", {"x": [-12, 12], "y": [-2.4, 2.4]}).power(50, 10)
+    assert two["power"].item() == pytest.approx(scipy_power(50 * (0.2 * 12 / 10) ** 2, 1, 48))

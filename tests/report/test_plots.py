@@ -37,6 +37,11 @@ def test_terms_are_dots_with_intervals(warp):
     assert_frame_equal(table, rp.anova_power(warp))
 
 
+def test_another_programs_table_keeps_its_terms():
+    ax = rp.plot_power(rp.add_power(pd.read_csv(REFERENCE / "r_tables" / "car.csv")))
+    assert [label.get_text() for label in ax.get_yticklabels()][:2] == ["wool", "tension"]
+
+
 def test_a_grid_is_curves_with_bands_and_a_target(warp):
     table, given = rp.power_details(warp, nobs=[90, 30, 60]), pyplot.subplots()[1]
     ax = rp.plot_power(table, ax=given)

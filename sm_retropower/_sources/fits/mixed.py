@@ -191,7 +191,7 @@ def _warn_about_the_model(results: Any, refined: list[Array]) -> None:
     if source.n_groups == 1:
         warn(
             "the fit's random effects are crossed within one group, so it has no size that could "
-            "be scaled: nobs, lsn and standardized effect sizes are NaN"
+            "be scaled: nobs, lsn, Cohen's f and omega_sq are NaN"
         )
     elif not source.k_re and not any(_is_intercept(source, k) for k in range(source.k_vc)):
         warn(

@@ -40,7 +40,9 @@ class Pilot(NamedTuple):
     df: float | None  # on which σ was estimated, if power can have limits from that
 
 
-def read_pilot(fit: Fit, means: Any, weights: Any, contrasts: Any, block: str | None) -> Pilot:
+def read_pilot(
+    fit: Fit, means: Any, weights: Any, contrasts: Any, block: str | None, sd: Any
+) -> Pilot:
     layout, model = fit.model.layout, fit.model
     check_pilot(fit, means, weights, contrasts)
     _check_portable(fit)
@@ -62,7 +64,7 @@ def read_pilot(fit: Fit, means: Any, weights: Any, contrasts: Any, block: str | 
     cells = Span(model.span.columns[:, layout.columns.slope == 0])
     _warn_if_unbalanced(fit, cells)
     return Pilot(
-        pilot_formula(fit, terms, scenario_names(fit, frame, [weights, *names])),
+        pilot_formula(fit, terms, scenario_names(fit, frame, [weights, str(sd), *names])),
         frame,
         weights_column(weights),
         {"covariates": model.span.rank - cells.rank},

@@ -24,7 +24,9 @@ class Roles(NamedTuple):
 
 
 def is_intercept(label: Any) -> bool:
-    return key(label) in _INTERCEPTS or label == "1"  # formulaic's name for it
+    """R's name counts with a note beside it too. "1" is formulaic's."""
+    has_note = "(Intercept)" in str(label) and ":" not in str(label)
+    return key(label) in _INTERCEPTS or has_note or label == "1"
 
 
 def row_roles(labels: list[Any], df: Array, sum_sq: Column, f: Array) -> Roles:

@@ -11,7 +11,7 @@ from scipy import stats
 
 import sm_retropower as rp
 from sm_retropower import RandomEffects
-from tests.support import assert_simulation_agrees, case, cells
+from tests.support import assert_simulation_agrees, case, cells, one_way
 
 ARMS = {"arm": ["a", "b"], "y": [0, 0.6]}
 
@@ -326,6 +326,18 @@ def test_bad_random_effects(arguments, message):
     means = cells(arm=["a", "b"], x=[-1, 0, 1]).assign(y=0)
     with pytest.raises(ValueError, match=message):
         rp.Design("y ~ arm + x", means, random=RandomEffects(*arguments))
+
+
+def test_the_advice_for_covariates_and_for_a_plots_own_variance():
+    """Variances that are left after adjusting, and counts that tell plots from the residual."""
+    adjusted = rp.Design(
+        "y ~ g", {"g": ["a", "b"], "y": [0, 1]}, blocks=True, covariates=1, covariate_r2=0.36
+    )
+    advised = one_way([0, 1], random=RandomEffects("block", {"block": 2}))
+    assert advised.power(10, 0.8)["nc"].item() == pytest.approx(adjusted.power(20, 1)["nc"].item())
+    plots = RandomEffects("block", {"block": 2, "block:g": 0.5}, counts={"subplot": 4})
+    table = one_way([0, 1], random=plots).power(10, 1)
+    assert_allclose(table[["nc", "df_denom"]], [[10 / (2 * (0.5 + 1 / 4)), 9]])
 
 
 def test_bad_designs(visits):

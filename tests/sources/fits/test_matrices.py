@@ -8,6 +8,7 @@ import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import sm_retropower as rp
 from tests.support import cells
@@ -57,6 +58,11 @@ def test_a_random_effect_in_the_formula():
     with pytest.warns(rp.PowerWarning, match=r"'1 \| s' is no random effect.*mixedlm"):
         rp.effects(smf.ols("y ~ C(a) + (1|s)", data).fit())
     assert list(rp.effects(smf.ols("y ~ I(a | k)", data).fit()).index) == ["I(a | k)"]
+    data["y"] += np.array([0, 1, 0.5, 2, 1, 2.5])[data["s"]] / 2
+    by_subject = data.groupby("s")["y"].mean()
+    mixed = rp.effects(smf.mixedlm("y ~ C(a)", data, groups="s").fit(method="powell")).iloc[0]
+    expected = [stats.f_oneway(by_subject[:3], by_subject[3:]).statistic, 4]
+    assert_allclose(mixed[["F", "df_denom"]], expected, rtol=1e-6)
 
 
 DOSES = pd.DataFrame({"dose": np.repeat(["low", "mid", "high"], 2), "y": [-1, 1, 1, 3, 3, 5]})

@@ -144,6 +144,12 @@ def test_a_value_for_each_cell_is_read_as_a_grid(argument):
     )
 
 
+def test_sd_and_weights_give_each_cell_its_own_value():
+    means = {"g": ["a", "b"], "y": [0, 5], "s": [8, 14], "n": [8, 14]}
+    table = rp.Design("y ~ g", means, sd="s", weights="n").power(66)
+    assert table["nc"].item() == pytest.approx(25 / (8**2 / 24 + 14**2 / 42))
+
+
 def test_another_librarys_frames(warp):
     class OnlyToDict:
         columns = ("g", "y")

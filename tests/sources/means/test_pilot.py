@@ -6,6 +6,7 @@ import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
+from pandas.testing import assert_frame_equal
 from scipy import stats
 
 import sm_retropower as rp
@@ -104,3 +105,10 @@ def test_a_pilots_blocks_are_added_to():
         assert table["power"][0] == pytest.approx(rp.anova_power(fit).loc["A", "power"])
     with pytest.raises(ValueError, match="no factor 'plot'"):
         rp.Design.from_fit(fit, blocks="plot")
+
+
+def test_a_column_of_sds_is_no_scenario():
+    pilot = smf.ols("breaks ~ wool", rp.datasets.warpbreaks()).fit()
+    means = pd.DataFrame({"wool": ["A", "B"], "hoped": [30, 25], "s": [15, 9]})
+    expected = rp.Design("hoped ~ wool", means, sd="s").power(100)
+    assert_frame_equal(rp.Design.from_fit(pilot, means, sd="s").power(100), expected)

@@ -236,6 +236,12 @@ def test_the_wrong_separator_is_named(text, options, error, message):
     assert_allclose(added(pd.read_csv(io.StringIO(text), **options)), WARP, rtol=1e-5)
 
 
+def test_rs_intercept_may_have_a_note():
+    table = pd.read_csv(REFERENCE / "r_tables" / "car.csv", index_col=0)
+    noted = table.rename(index={"(Intercept)": "(Intercept) grand mean"})
+    assert rp.add_power(noted)["lsn"].dropna().tolist() == [58, 23, 43]
+
+
 def test_a_decimal_comma_is_named():
     text = JMP.replace(",", ";").replace(".", ",")
     with pytest.raises(TypeError, match=r"'450,6667' in the row 'wool'.*decimal=','"):
