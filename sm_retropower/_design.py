@@ -192,7 +192,8 @@ class Design:
             The number of levels of each factor, as in ``{"arm": 2, "dose": 3}``. A number makes one
             factor, called `group`.
         f : float, dict or list, optional
-            Cohen's f: the SD of the term's effects over the SD of one measurement.
+            Cohen's f: the SD of the term's effects over the SD of one measurement. With `random` it
+            is over the residual SD, and the variances are in units of the residual's.
         eta_sq : float, dict or list, optional
             The population partial η² of the term's test.
         **options

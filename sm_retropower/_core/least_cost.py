@@ -15,6 +15,7 @@ from .arrays import Array
 
 _LARGEST = 2.0**24
 _LARGEST_PRODUCT = 1e12
+_MOST_BOXES = 100_000
 # Across a box this narrow the df are all but linear, so their largest value is near a corner's.
 _NARROW, _DF_MARGIN = 1.25, 1.02
 
@@ -55,6 +56,11 @@ def least_cost(problem: Problem, lowest: Array) -> Array | None:
             )
         worth_it &= low.prod(axis=1) <= _LARGEST_PRODUCT
         low, high = _halves(low[worth_it], high[worth_it])
+        if len(low) > _MOST_BOXES:
+            raise ValueError(
+                "cost rises so little with the counts that too many sizes cost about the same to "
+                "find the cheapest"
+            )
     return best
 
 
@@ -90,8 +96,8 @@ def _most_power(problem: Problem, low: Array, high: Array) -> Array:
         corners = np.array([np.where(side, high[narrow], low[narrow]) for side in sides])
         at_corners = problem.df_denom(corners.reshape(-1, low.shape[1])).reshape(len(corners), -1)
         df[narrow] = _DF_MARGIN * np.fmax.reduce(at_corners)
-    # A corner too far out to be computed cannot rule its box out.
-    power, near = np.ones(len(low)), high.prod(axis=1) <= _LARGEST_PRODUCT
+    # A corner too far out to be computed cannot rule out a wide box. A narrow one is given up.
+    power, near = np.where(narrow, 0.0, 1.0), high.prod(axis=1) <= _LARGEST_PRODUCT
     power[near] = problem.power(high[near], df[near])
     return power
 

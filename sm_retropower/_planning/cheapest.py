@@ -41,6 +41,7 @@ def cheapest_table(
     # A size of inf or NaN, and with it the cost, stays where there is no effect or no test.
     sizes = np.tile(np.where(np.isnan(guess), np.nan, np.inf)[:, None], len(names))
     if counts:
+        _check_rising(price, names, unit)
         for row in np.flatnonzero(np.isfinite(guess)):
             found = _search(
                 study, at.take(np.array([row])), alpha[row], target[row], price, len(counts)
@@ -82,6 +83,17 @@ def _checked_cost(cost: Any, names: list[str]) -> Callable[[tuple[float, ...]], 
         return checks.number(f"the cost at {arguments}", value, checks.FINITE)
 
     return price
+
+
+def _check_rising(price: Callable[[tuple[float, ...]], float], names: list[str], unit: int) -> None:
+    """What is free would be raised without end."""
+    small = np.array([10.0 * unit] + [10.0] * (len(names) - 1))
+    for name, larger in zip(names, small * (1 + 19 * np.eye(len(names))), strict=True):
+        if price(tuple(larger)) == price(tuple(small)):
+            raise ValueError(
+                f"cost does not rise with {name!r}, so no number of them is cheapest; give each a "
+                "price, however small"
+            )
 
 
 def _search(

@@ -26,7 +26,7 @@ def specify_effect(levels: Any, f: Any, eta_sq: Any, options: dict[str, Any]) ->
     planner = Planner(specify(*factorial.with_effects(probe), **options))
     if planner.errors.depends_on_pattern:
         raise ValueError(
-            "with this corr or these random effects, the power depends on which levels differ. "
+            "with this corr or these random slopes, the power depends on which levels differ. "
             f"So they do not apply {NO_MEANS}"
         )
     sizes = stated if eta_sq is None else _as_f(stated, factorial, planner)
@@ -66,6 +66,11 @@ def _as_f(
     options = probe.spec.options
     reason = "together with eta_sq, which is already a share of the test's own error; give f"
     checks.refuse(reason, covariate_r2=options.covariate_r2 or None)
+    if options.random:
+        raise ValueError(
+            "eta_sq does not apply together with random=, since it depends on the counts and "
+            "variances; give f, the SD of the term's effects over the residual SD"
+        )
     tests = np.array([probe.hypotheses.names.index(":".join(term)) for term in factorial.terms])
     at = Points(0 * tests, tests, probe.errors.smallest[tests], np.ones(len(tests)))
     nc_per_unit = dict(zip(factorial.terms, probe.errors.sampling(at).nc / at.nobs, strict=True))

@@ -97,6 +97,8 @@ def _standardized(spec: Specification, effect: StandardizedEffect) -> str:
     if len(values) > 1:
         values = [f"{v} in {name}" for v, name in zip(values, scenario_names(spec), strict=True)]
     measure = f"{MEASURES[effect.measure]}, {_DEFINITIONS[effect.measure]}"
+    if spec.options.random:
+        measure = measure.replace("one measurement", "the residuals")
     return f"The effect size is {measure}, and is assumed to be {'; '.join(values)}."
 
 

@@ -11,9 +11,7 @@ from tests.support import scipy_power
 
 def trial(effect, variances, counts, **options):
     random = rp.RandomEffects("school", variances, "arm", dict.fromkeys(counts, 5))
-    return rp.Design(
-        "y ~ arm", {"arm": ["a", "b"], "y": [0, effect], "n": [1, 2]}, random=random, **options
-    )
+    return rp.Design("y ~ arm", {"arm": ["a", "b"], "y": [0, effect]}, random=random, **options)
 
 
 @settings(max_examples=12)
@@ -60,6 +58,18 @@ def test_crossed_effects_against_brute_force():
     ].item() == min(costs)
 
 
+def test_counts_that_are_all_but_free(monkeypatch):
+    """Endless rooms leave the schools' own variance, and a two-sample t test of the schools."""
+    sizes = np.arange(4, 100, 2)
+    right = sizes[scipy_power(sizes / 4 * 0.5**2 / 0.1, 1, sizes - 2) > 0.8][0]
+    design = trial(0.5, {"school": 0.1, "school:room": 0.1}, ["room", "pupil"])
+    found = design.cheapest("arm", lambda nobs, room, pupil: nobs + 1e-4 * (room + pupil), 1)
+    assert found["nobs"].item() == right
+    monkeypatch.setattr("sm_retropower._core.least_cost._MOST_BOXES", 10)
+    with pytest.raises(ValueError, match="too many sizes cost about the same"):
+        design.cheapest("arm", lambda nobs, room, pupil: nobs + 1e-4 * (room + pupil), 1)
+
+
 def test_without_counts_and_without_an_effect():
     plain = rp.Design("height ~ treatment", rp.datasets.vegetation())
     row = plain.cheapest("treatment", lambda nobs: 2 * nobs, 200, alpha=0.1).iloc[0]
@@ -77,6 +87,7 @@ def test_without_counts_and_without_an_effect():
     [
         ("dose", lambda nobs, pupil: nobs, ValueError, "term must be one of 'arm'"),
         ("arm", lambda n, k: n, TypeError, "takes 'nobs', 'pupil' by name"),
+        ("arm", lambda nobs, pupil: 500 * nobs, ValueError, "does not rise with 'pupil'"),
         ("arm", 500, TypeError, "must be a function"),
         ("arm", lambda nobs, pupil: nobs / pupil - nobs, ValueError, "must not fall"),
         ("arm", lambda nobs, pupil: np.nan, ValueError, "the cost at"),

@@ -58,6 +58,17 @@ def test_eta_squared_is_the_tests_own(corr, test):
     assert_simulation_agrees(design.simulate(20, rng=0))
 
 
+@pytest.mark.parametrize("levels", [2, 3, 5, 7])
+def test_with_random_effects_f_is_over_the_residual_sd(levels):
+    options = {"random": rp.RandomEffects("school", {"school": 0.1}, "group", {"pupil": 10})}
+    design = rp.Design.from_effect(levels, f=0.2, **options)
+    expected = scipy_power(10 * levels * 0.04 / (0.1 + 1 / 10), levels - 1, 9 * levels)
+    assert design.power(10 * levels)["power"].item() == pytest.approx(expected)
+    assert "over that of the residuals" in design.summary().paragraph
+    with pytest.raises(ValueError, match=r"eta_sq does not apply.*give f"):
+        rp.Design.from_effect(levels, eta_sq=0.2, **options)
+
+
 def test_the_other_methods():
     design = rp.Design.from_effect(LEVELS, eta_sq={"arm": 0.2})
     assert design.sample_size()["nobs"].tolist() == [36, np.inf, np.inf]

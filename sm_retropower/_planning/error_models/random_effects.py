@@ -43,7 +43,8 @@ class MixedModel:
         self.rises = not shared
         self.largest = 1e15 if self.rises else max(1e9 / self._sharing, 1e4)
         self.ceiling = self._ceiling()
-        self.depends_on_pattern = any(len(np.unique(s.z, axis=0)) > 1 for s in self.layout.sources)
+        # Only random slopes make some contrasts of a term noisier than others.
+        self.depends_on_pattern = any(np.ptp(s.z) > 1e-9 for s in self.layout.sources)
         self.sum_sq = np.full(hypotheses.sum_sq.shape, np.nan)  # it depends on σ
         self.doubts: list[str] = []
         self.smallest = np.full(len(hypotheses.names), self._smallest())
@@ -90,11 +91,8 @@ class MixedModel:
         if known.unknown.any():
             self._refuse(known)
         kinds, every_kind = len(self.allocation.weights), 1 / self.allocation.shares.min()
-        size = max(
-            every_kind,
-            kinds
-            + bool(kinds == 1 or expected_uncertainty(self._typical_fit(1, counts)).unknown.any()),
-        )
+        needs_spare = kinds == 1 or expected_uncertainty(self._typical_fit(1, counts)).unknown.any()
+        size = max(every_kind, kinds + 1 if needs_spare else kinds)
         if (self.counts == 1).any():
             tests = np.flatnonzero(~np.isnan(self.hypotheses.df))
             found = self.sampling(
@@ -168,10 +166,8 @@ class MixedModel:
                 )
                 nc[i], df_denom[i] = found.statistic(true / at.sigma[i, None]), found.df_denom
                 if true.shape[1] == 1:
-                    departure[i], std_err[i] = (
-                        true[:, 0],
-                        np.sqrt(found.covariance[:, 0, 0]) * at.sigma[i],
-                    )
+                    departure[i] = true[:, 0]
+                    std_err[i] = np.sqrt(found.covariance[:, 0, 0]) * at.sigma[i]
         return Sampling(
             at, nc, self.hypotheses.df[at.test], df_denom, at.sigma**2, departure, std_err
         )
