@@ -11,7 +11,9 @@ from tests.support import scipy_power
 
 def trial(effect, variances, counts, **options):
     random = rp.RandomEffects("school", variances, "arm", dict.fromkeys(counts, 5))
-    return rp.Design("y ~ arm", {"arm": ["a", "b"], "y": [0, effect]}, random=random, **options)
+    return rp.Design(
+        "y ~ arm", {"arm": ["a", "b"], "y": [0, effect], "n": [1, 2]}, random=random, **options
+    )
 
 
 @settings(max_examples=12)
