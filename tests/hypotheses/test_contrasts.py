@@ -13,7 +13,7 @@ def row(fit, spec, **options):
 
 
 def cell_contrast_ss(data, by, weights):
-    cells = data.groupby(by)["y"]
+    cells = data.groupby(by, observed=True)["y"]
     return (np.dot(weights, cells.mean())) ** 2 / (np.square(weights) / cells.size()).sum()
 
 
