@@ -164,6 +164,12 @@ def mixed():
                 "g", {"g": 0.2, "item": 0.2, "g:arm": 0.1, "item:arm": 0.1}, counts={"item": 16}
             ),
         ),
+        "clusters, small variance": (
+            "y ~ arm",
+            arms,
+            "arm",
+            random("g", {"g": 0.005}, "arm", {"pupil": 25}),
+        ),
     }
     for name, nobs, target in itertools.product(studies, (6, 12, 30), (0.5, 0.85)):
         formula, means, term, effects = studies[name]
