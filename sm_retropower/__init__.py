@@ -9,9 +9,9 @@ from ._classic.regression import r2_power, r2_sample_size
 from ._classic.ttest import ttest_power, ttest_sample_size
 from ._design import Design
 from ._design import _restore_design as _restore_design  # stored designs name it
-from ._report.noncentrality_plot import plot_noncentrality
-from ._report.power_plot import plot_power
-from ._report.summary import summary
+from ._report.fit_summary import summary
+from ._report.plots.noncentrality_plot import plot_noncentrality
+from ._report.plots.power_plot import plot_power
 from ._retrospective.anova import anova_power
 from ._retrospective.append import add_power
 from ._retrospective.details import power_details
@@ -20,7 +20,7 @@ from ._retrospective.interpret import followup, sensitivity
 from ._retrospective.parameters import detectable, parameter_power, retrodesign
 from ._retrospective.variance_explained import effect_sizes
 from ._sources.dispatch import effects
-from ._sources.means.random_statement import RandomEffects
+from ._sources.variances.statement import RandomEffects
 from ._version import __version__ as __version__
 from ._warnings import PowerWarning
 

@@ -9,30 +9,30 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from . import _checks as checks
-from ._planning import grids
 from ._planning.allocation import warn_if_coarse
-from ._planning.cheapest import cheapest_table
-from ._planning.pairs import specify_pairs
+from ._planning.inputs.pairs import specify_pairs
+from ._planning.inputs.specification import PilotError, Specification, specify
+from ._planning.inputs.standardized import specify_effect
 from ._planning.planner import Planner
-from ._planning.simulation import rejection_rates
-from ._planning.specification import PilotError, Specification, specify
-from ._planning.standardized import specify_effect
+from ._planning.results import grids
+from ._planning.results.cheapest import cheapest_table
+from ._planning.results.simulation import rejection_rates
 from ._random import Seed, generator
-from ._report.description import describe
-from ._report.html_layout import as_html
-from ._report.means_plot import draw_means
-from ._report.plan_summary import plan_summary
-from ._report.render import PlanSummary
-from ._report.text_layout import as_plain_text
+from ._report.layouts.html_layout import as_html
+from ._report.layouts.render import PlanSummary
+from ._report.layouts.text_layout import as_plain_text
+from ._report.plan.description import describe
+from ._report.plan.plan_summary import plan_summary
+from ._report.plots.means_plot import draw_means
 from ._sources.dispatch import require_fit
 from ._sources.fits.mixed import Mixed
 from ._sources.means.exemplary import exemplary_fit
 from ._sources.means.formula import Formula, parse_formula
-from ._sources.means.group_layout import read_mixed_pilot
-from ._sources.means.pilot import ROBUST_PILOT, read_pilot
-from ._sources.means.random_statement import RandomEffects
 from ._sources.means.textbook import read_textbook
 from ._sources.means.typed_means import as_frame
+from ._sources.pilots.cell_pilot import ROBUST_PILOT, read_pilot
+from ._sources.pilots.mixed_pilot import read_mixed_pilot
+from ._sources.variances.statement import RandomEffects
 from ._storage.migration import migrate
 from ._storage.plain_data import Stored, restore, store
 from ._warnings import warn
@@ -305,7 +305,7 @@ class Design:
         """
         size = self._planner.errors.allocation.basis if nobs is None else nobs
         return grids.effects_table(
-            self._planner.study(), checks.number("nobs", size, checks.POSITIVE)
+            self._planner.curve(), checks.number("nobs", size, checks.POSITIVE)
         )
 
     def fit(self, scenario: str | None = None) -> Any:
@@ -363,7 +363,7 @@ class Design:
         planner, pilot = self._planner, self._planner.spec.pilot
         planner.warn_if_only_simulated()
         return grids.power_table(
-            planner.study(alternative, margin),
+            planner.curve(alternative, margin),
             checks.axis("alpha", alpha, checks.PROBABILITY),
             planner.sigmas(sigma),
             planner.sizes(nobs, whole_cells),
@@ -414,7 +414,7 @@ class Design:
         lost = None if dropout is None else checks.number("dropout", dropout, checks.SHARE)
         planner.warn_if_only_simulated()
         table = grids.sample_size_table(
-            planner.study(alternative, margin),
+            planner.curve(alternative, margin),
             checks.axis("alpha", alpha, checks.PROBABILITY),
             planner.sigmas(sigma),
             checks.axis("power", power, checks.PROBABILITY),
@@ -457,7 +457,7 @@ class Design:
         planner = self._planner
         planner.warn_if_only_simulated()
         return grids.detectable_table(
-            planner.study(),
+            planner.curve(),
             checks.axis("alpha", alpha, checks.PROBABILITY),
             planner.sigmas(sigma),
             planner.sizes(nobs, whole_cells=planner.errors.allocation.whole is not None),
@@ -499,11 +499,11 @@ class Design:
         >>> best[["nobs", "pupil"]].values.tolist()
         [[30.0, 32.0]]
         """
-        planner, study = self._planner, self._planner.study()
+        planner, curve = self._planner, self._planner.curve()
         random = planner.spec.options.random
         return cheapest_table(
-            study,
-            [study.position(term)],
+            curve,
+            [curve.position(term)],
             cost,
             list(random.counts) if random else [],
             checks.axis("alpha", alpha, checks.PROBABILITY),
@@ -566,9 +566,9 @@ class Design:
         sd = checks.number("sigma", self._planner.sigma(sigma), checks.POSITIVE)
         reps = int(checks.number("reps", reps, checks.COUNT))
         size = self._planner.size(nobs)
-        study = self._planner.study(alternative, margin)
-        rates = rejection_rates(study, size, sd, alpha, reps, generator(rng), errors)
-        return grids.simulation_table(study, alpha, sd, size, rates, reps)
+        curve = self._planner.curve(alternative, margin)
+        rates = rejection_rates(curve, size, sd, alpha, reps, generator(rng), errors)
+        return grids.simulation_table(curve, alpha, sd, size, rates, reps)
 
     def summary(
         self,

@@ -24,11 +24,11 @@ STRANGERS = {
     "_sources.fits": ["_sources.tables", "_sources.means", "_sources.dispatch"],
     "_sources.tables": ["_sources.means", "_sources.dispatch"],
     "_sources.means": ["_sources.tables", "_sources.dispatch"],
-    "_planning.hypotheses": ["_planning.error_models", "_planning.decisions"],
-    "_planning.error_models": ["_planning.decisions", "_planning.study"],
-    "_planning.decisions": ["_planning.error_models", "_planning.specification", "_sources"],
-    "_planning.study": ["_planning.error_models", "_planning.decisions"],
-    "_planning.simulation": ["_planning.error_models", "_planning.decisions"],
+    "_planning.estimands": ["_planning.error_models", "_planning.decisions"],
+    "_planning.error_models": ["_planning.decisions", "_planning.power_curve"],
+    "_planning.decisions": ["_planning.error_models", "_planning.inputs", "_sources"],
+    "_planning.power_curve": ["_planning.error_models", "_planning.decisions"],
+    "_planning.results": ["_planning.error_models", "_planning.decisions"],
 }
 
 

@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 
 from .. import _checks as checks
 from .._core.arrays import Array
-from .._core.power import f_power
+from .._core.distributions.power import f_power
 from .._random import Seed, batches, generator
 from .._retrospective.ftest import ftest_power
 

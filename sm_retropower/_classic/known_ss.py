@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .. import _checks as checks
-from .._core.power import f_power, t_power
+from .._core.distributions.power import f_power, t_power
 from .._sources.tables.fpowtab_file import read_fpowtab
 
 

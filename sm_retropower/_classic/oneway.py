@@ -7,7 +7,7 @@ from scipy import special
 
 from .. import _checks as checks
 from .._core.arrays import Array
-from .._core.power import f_power
+from .._core.distributions.power import f_power
 
 
 def _batch(

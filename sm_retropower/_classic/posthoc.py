@@ -5,9 +5,9 @@ from numpy.typing import ArrayLike
 
 from .. import _checks as checks
 from .._core.arrays import Array
-from .._core.distributions import f_critical, f_pvalue, t_critical
-from .._core.noncentrality import adjusted_nc, nc_at_tail
-from .._core.power import f_power, t_power
+from .._core.distributions.power import f_power, t_power
+from .._core.distributions.tails import f_critical, f_pvalue, t_critical
+from .._core.solvers.noncentrality import adjusted_nc, nc_at_tail
 
 
 def posthoc_power(

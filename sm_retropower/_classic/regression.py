@@ -7,10 +7,10 @@ from numpy.typing import ArrayLike
 
 from .. import _checks as checks
 from .._core.arrays import Array
-from .._core.distributions import f_critical
-from .._core.power import f_power
-from .._core.quadrature import chi2_nodes
-from .._core.sample_size import size_guess, smallest_size
+from .._core.distributions.power import f_power
+from .._core.distributions.quadrature import chi2_nodes
+from .._core.distributions.tails import f_critical
+from .._core.solvers.sample_size import size_guess, smallest_size
 
 
 class _Regression:

@@ -12,7 +12,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from .._core.arrays import Array
-from .._core.power import f_power
+from .._core.distributions.power import f_power
 from .allocation import Allocation
 
 # Draws values of mean 0 and SD 1, in the given shape.

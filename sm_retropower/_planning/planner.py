@@ -15,9 +15,9 @@ from .decisions.choice import t_test
 from .decisions.family import Family
 from .decisions.single_tests import FTest, TTest
 from .error_models.selection import error_model
-from .hypotheses import Hypotheses
-from .specification import Pairs, Specification
-from .study import Study
+from .estimands import Estimands
+from .inputs.specification import Pairs, Specification
+from .power_curve import PowerCurve
 
 
 class Planner:
@@ -25,27 +25,27 @@ class Planner:
 
     def __init__(self, spec: Specification):
         self.spec = spec
-        self.hypotheses = Hypotheses(spec.source, spec.hypotheses)
-        self.errors = error_model(spec, self.hypotheses)
+        self.estimands = Estimands(spec.source, spec.hypotheses)
+        self.errors = error_model(spec, self.estimands)
 
-    def study(self, alternative: Any = "two-sided", margin: Any = None) -> Study:
+    def curve(self, alternative: Any = "two-sided", margin: Any = None) -> PowerCurve:
         test, pairs = t_test(alternative, margin), self.spec.pairs
         plain = test.sides == 2 and margin is None
         if margin is not None:
             self.spec.require_means("a margin")
-            if not self.hypotheses.has_units.any():
+            if not self.estimands.has_units.any():
                 raise ValueError(
                     "a margin is about a difference in the response's units, and no test of this "
                     "design estimates one; use design.pairwise(factor), or a contrast with one df"
                 )
         for message in [] if plain else self.spec.sign_doubts:
             warn(message)
-        each = Study(self.hypotheses, self.errors, FTest() if plain else test)
+        each = PowerCurve(self.estimands, self.errors, FTest() if plain else test)
         if pairs is None or len(each.names) == 1:
             return each
-        return Study(self.hypotheses, self.errors, self._family(test, pairs, each))
+        return PowerCurve(self.estimands, self.errors, self._family(test, pairs, each))
 
-    def _family(self, test: TTest, pairs: Pairs, each: Study) -> Family:
+    def _family(self, test: TTest, pairs: Pairs, each: PowerCurve) -> Family:
         if test.is_equivalence and pairs.adjust not in ("none", "bonferroni"):
             raise ValueError(
                 f"equivalence of several pairs cannot be adjusted by {pairs.adjust!r}; pass "
@@ -56,7 +56,7 @@ class Planner:
             pairs.adjust,
             means=pairs.means,
             pairs=len(each.names),
-            rank=int(np.linalg.matrix_rank(self.hypotheses.first_functions())),
+            rank=int(np.linalg.matrix_rank(self.estimands.first_functions())),
             peers=each.every_test_at,
             correlation=self.errors.correlation,
             shares_variance=self.errors.shares_variance(),
@@ -67,7 +67,7 @@ class Planner:
         if (
             pairs
             and pairs.adjust == "holm"
-            and len(self.hypotheses.names) > 1
+            and len(self.estimands.names) > 1
             and not self.errors.shares_variance()
         ):
             warn(

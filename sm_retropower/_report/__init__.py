@@ -1,1 +1,1 @@
-"""Summaries and plots of finished tables. matplotlib is imported only when a plot is drawn."""
+"""Reports and plots of finished results."""

@@ -4,10 +4,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core.arrays import Array
-from .._core.distributions import f_critical
-from .._core.noncentrality import adjusted_nc, interval_tails, nc_at_tail
-from .._core.power import f_power
-from .._core.sample_size import LeastSignificantNumber
+from .._core.distributions.power import f_power
+from .._core.distributions.tails import f_critical
+from .._core.solvers.noncentrality import adjusted_nc, interval_tails, nc_at_tail
+from .._core.solvers.sample_size import LeastSignificantNumber
 from .._sources.record import Effects
 
 SEVEN = ["nc", "nc_adj", "power", "power_adj", "power_low", "power_upp", "lsn"]

@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 
 from .. import _checks as checks
 from .._core.arrays import Array
-from .._core.distributions import f_critical
-from .._core.noncentrality import adjusted_nc, dwass_limits, sigma_limits
-from .._core.power import f_power
-from .._core.sample_size import LeastSignificantNumber, error_df_at
+from .._core.distributions.power import f_power
+from .._core.distributions.tails import f_critical
+from .._core.solvers.noncentrality import adjusted_nc, dwass_limits, sigma_limits
+from .._core.solvers.sample_size import LeastSignificantNumber, error_df_at
 from .._sources.dispatch import read_source
 from .._sources.record import Effects
 from .columns import nc_limits, power_columns

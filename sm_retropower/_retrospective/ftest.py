@@ -6,10 +6,10 @@ from numpy.typing import ArrayLike
 
 from .. import _checks as checks
 from .._core.arrays import Array
-from .._core.distributions import f_critical, f_pvalue
-from .._core.noncentrality import adjusted_nc, interval_tails, nc_at_tail
-from .._core.power import f_power
-from .._core.sample_size import LeastSignificantNumber
+from .._core.distributions.power import f_power
+from .._core.distributions.tails import f_critical, f_pvalue
+from .._core.solvers.noncentrality import adjusted_nc, interval_tails, nc_at_tail
+from .._core.solvers.sample_size import LeastSignificantNumber
 from .._sources.tables.table_size import warn_if_too_few
 from .columns import power_columns
 

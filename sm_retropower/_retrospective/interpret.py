@@ -8,10 +8,10 @@ import pandas as pd
 
 from .. import _checks as checks
 from .._core.arrays import Array
-from .._core.distributions import f_cdf
-from .._core.noncentrality import nc_at_tail, nc_for_power, nc_given_significant
-from .._core.power import f_power
-from .._core.sample_size import error_df_at, size_for_power, size_guess, smallest_testable
+from .._core.distributions.power import f_power
+from .._core.distributions.tails import f_cdf
+from .._core.solvers.noncentrality import nc_at_tail, nc_for_power, nc_given_significant
+from .._core.solvers.sample_size import error_df_at, size_for_power, size_guess, smallest_testable
 from .._sources.dispatch import read_source
 from .._sources.record import Effects
 from .._warnings import warn

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._core.arrays import Array
-from .._core.sample_size import error_df_at, smallest_testable
+from .._core.solvers.sample_size import error_df_at, smallest_testable
 from .._sources.record import Effects
 
 

@@ -8,9 +8,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .. import _checks as checks
-from .._core.distributions import t_critical, t_sf
-from .._core.noncentrality import nc_for_power, sigma_limits
-from .._core.power import f_power, type_m_error, type_s_error
+from .._core.distributions.power import f_power, type_m_error, type_s_error
+from .._core.distributions.tails import t_critical, t_sf
+from .._core.solvers.noncentrality import nc_for_power, sigma_limits
 from .._sources.dispatch import require_fit
 from .._sources.fits.coefficients import Estimates, read_estimates
 from .._sources.record import term_table

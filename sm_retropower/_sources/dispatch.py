@@ -14,9 +14,8 @@ from .fits.manova import manova_effects, mv_test_effects
 from .fits.matrices import statsmodels_class
 from .fits.mixed import mixed_matrices, read_mixed
 from .fits.nested import nested_effects
-from .frames import as_pandas
 from .record import COLUMNS, NOTED_DF_LOST, Effects, stack_responses
-from .tables.recognize import read_table
+from .tables.recognize import as_table, read_table
 
 _Found = TypeVar("_Found")
 
@@ -84,7 +83,7 @@ def read_source(
     robust: Any = False,
 ) -> Effects:
     robust, kind = checks.flag("robust", robust), statsmodels_class(source)
-    source = source.anova_table if kind == "AnovaResults" else as_pandas(source)
+    source = as_table(source)
     options = {"contrasts": contrasts, "terms": terms, "order": order}
     if isinstance(source, pd.DataFrame):
         checks.refuse("to a table; pass the fit", **options, robust=robust or None)

@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._core.arrays import Array, flatten
-from .._core.distributions import f_pvalue
+from .._core.distributions.tails import f_pvalue
 
 COLUMNS = ["sum_sq", "df_num", "df_denom", "mse", "nobs", "df_step", "F", "pvalue"]
 # Keys in DataFrame.attrs, for what our own tables' columns cannot show when they are passed back.

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from .._hypotheses.sums_of_squares import term_hypotheses
-from .._planning.specification import Specification
+from .._planning.inputs.specification import Specification
 from .plain_data import pack, pack_labels, restore
 
 # For each class, the fields of a named tuple, or None for an object with attributes.

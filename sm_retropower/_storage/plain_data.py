@@ -12,11 +12,17 @@ import pandas as pd
 from .._core.arrays import Array
 from .._hypotheses.span import Hypothesis
 from .._planning.allocation import whole_counts
-from .._planning.specification import Options, Pairs, PilotError, Specification, StandardizedEffect
+from .._planning.inputs.specification import (
+    Options,
+    Pairs,
+    PilotError,
+    Specification,
+    StandardizedEffect,
+)
 from .._sources.means.exemplary import build_exemplary
 from .._sources.means.formula import Formula, Part
-from .._sources.means.random_statement import RandomEffects, arguments
 from .._sources.means.typed_means import Cells
+from .._sources.variances.statement import RandomEffects, arguments
 
 VERSION = 2
 Stored = dict[str, Any]

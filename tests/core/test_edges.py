@@ -5,11 +5,11 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from sm_retropower._core.distributions import f_cdf, f_critical, f_pvalue, f_sf, t_sf
-from sm_retropower._core.noncentrality import nc_at_tail
-from sm_retropower._core.power import f_power, t_power
+from sm_retropower._core.distributions.power import f_power, t_power
+from sm_retropower._core.distributions.tails import f_cdf, f_critical, f_pvalue, f_sf, t_sf
 from sm_retropower._core.roots import increasing_root
-from sm_retropower._core.sample_size import LeastSignificantNumber, smallest_size
+from sm_retropower._core.solvers.noncentrality import nc_at_tail
+from sm_retropower._core.solvers.sample_size import LeastSignificantNumber, smallest_size
 
 
 @pytest.mark.parametrize("nc", [0, -1e-15, 5e-324, 1e-300, 1e-30])

@@ -6,8 +6,8 @@ import mpmath as mp
 import numpy as np
 import pytest
 
-from sm_retropower._core.distributions import f_critical, f_sf, t_sf
-from sm_retropower._core.power import f_power
+from sm_retropower._core.distributions.power import f_power
+from sm_retropower._core.distributions.tails import f_critical, f_sf, t_sf
 
 mp.mp.dps = 40
 

@@ -67,7 +67,7 @@ def test_counts_that_are_all_but_free(monkeypatch):
     design = trial(0.5, {"school": 0.1, "school:room": 0.1}, ["room", "pupil"])
     found = design.cheapest("arm", lambda nobs, room, pupil: nobs + 1e-4 * (room + pupil), 1)
     assert found["nobs"].item() == right
-    monkeypatch.setattr("sm_retropower._core.least_cost._MOST_BOXES", 10)
+    monkeypatch.setattr("sm_retropower._core.solvers.least_cost._MOST_BOXES", 10)
     with pytest.raises(ValueError, match="too many sizes cost about the same"):
         design.cheapest("arm", lambda nobs, room, pupil: nobs + 1e-4 * (room + pupil), 1)
 

@@ -6,16 +6,16 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ..._core.arrays import Array
-from ..._core.distributions import f_critical, f_pvalue, t_critical, t_sf
-from ..._core.joint_draws import DRAWS, joint_draws
-from ..._core.largest_normal import (
+from ..._core.distributions.joint_draws import DRAWS, joint_draws
+from ..._core.distributions.largest_normal import (
     Tail,
     common_factor_nodes,
     correlated_tail,
     one_factor_loadings,
     range_tail,
 )
-from ..._core.studentized import max_t_critical, s_nodes
+from ..._core.distributions.studentized import max_t_critical, s_nodes
+from ..._core.distributions.tails import f_critical, f_pvalue, t_critical, t_sf
 from ..parts import Points, Sampling, Statistics
 from .single_tests import TTest, check_below_half
 

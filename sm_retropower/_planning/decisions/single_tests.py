@@ -6,10 +6,10 @@ import numpy as np
 from scipy.special import ndtr
 
 from ..._core.arrays import Array
-from ..._core.distributions import f_critical, t_critical
-from ..._core.power import f_power, t_power
-from ..._core.sample_size import size_guess
-from ..._core.studentized import equivalence_power
+from ..._core.distributions.power import f_power, t_power
+from ..._core.distributions.studentized import equivalence_power
+from ..._core.distributions.tails import f_critical, t_critical
+from ..._core.solvers.sample_size import size_guess
 from ..parts import Sampling, Statistics
 
 

@@ -1,6 +1,6 @@
 """A design with random effects in words."""
 
-from ..._sources.means.random_statement import INTERCEPT, Component, RandomEffects, components
+from ..._sources.variances.statement import INTERCEPT, Component, RandomEffects, components
 from ..._wording import figure, plural, series
 from ..parts import Account
 

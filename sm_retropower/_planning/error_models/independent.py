@@ -3,13 +3,13 @@
 import numpy as np
 
 from ..._core.arrays import Array, correlation_of
-from ..._core.quadrature import beta_nodes
+from ..._core.distributions.quadrature import beta_nodes
 from ..._wording import percent
 from ..allocation import Allocation
-from ..hypotheses import Hypotheses
+from ..estimands import Estimands
+from ..inputs.specification import Specification
 from ..parts import UNTESTABLE, Account, Draw, Efficiency, Points, Sampling, Statistics
-from ..specification import Specification
-from .group_means import GroupFit, error_df, size_with_df
+from .allocation_fit import GroupFit, error_df, size_with_df
 
 
 class Independent:
@@ -18,16 +18,16 @@ class Independent:
     ceiling = ""
     depends_on_pattern = False
 
-    def __init__(self, spec: Specification, hypotheses: Hypotheses):
-        self.spec, self.hypotheses = spec, hypotheses
+    def __init__(self, spec: Specification, estimands: Estimands):
+        self.spec, self.estimands = spec, estimands
         options, cells = spec.options, spec.source.cells
         self.allocation = Allocation(cells.labels, cells.weights)
         self._spent = spec.source.model.span.rank + options.covariates
         self._block_size = self.allocation.unit if options.blocks else np.inf
         self.smallest = np.full(
-            len(hypotheses.names), size_with_df(1, self._spent, self._block_size)
+            len(estimands.names), size_with_df(1, self._spent, self._block_size)
         )
-        self.sum_sq = hypotheses.sum_sq / self.allocation.basis
+        self.sum_sq = estimands.sum_sq / self.allocation.basis
         self.doubts: list[str] = []
 
     def error_df(self, nobs: Array | float) -> Array:
@@ -39,7 +39,7 @@ class Independent:
 
     def sampling(self, at: Points) -> Sampling:
         """λ = SS_Ha·(N/basis)/σ²."""
-        sd, df_num = self.error_sd(at.sigma), self.hypotheses.df[at.test]
+        sd, df_num = self.error_sd(at.sigma), self.estimands.df[at.test]
         with np.errstate(over="ignore"):
             nc, mean_sq = self.sum_sq[at.scenario, at.test] / sd / sd * at.nobs, sd**2
         return Sampling(
@@ -48,7 +48,7 @@ class Independent:
             df_num=df_num,
             df_denom=self.error_df(at.nobs),
             mean_sq=mean_sq,
-            estimate=self.hypotheses.estimate[at.scenario, at.test],
+            estimate=self.estimands.estimate[at.scenario, at.test],
             std_err=sd * np.sqrt(self.allocation.basis / at.nobs),
             efficiency=self._efficiency(df_num, at.nobs)
             if self.spec.options.random_covariates
@@ -61,7 +61,7 @@ class Independent:
         return Efficiency(*beta_nodes(df / 2, self.spec.options.covariates / 2, 53))
 
     def correlation(self, at: Points) -> Array:
-        functions = self.hypotheses.first_functions()
+        functions = self.estimands.first_functions()
         return correlation_of(functions / self.allocation.weights @ functions.T)
 
     def shares_variance(self) -> bool:
@@ -109,7 +109,7 @@ class Independent:
         return f"The analysis adjusts for {number}, assumed to explain {share} and {balance}."
 
     def values(self, nobs: int) -> int:
-        options, df = self.spec.options, np.nanmax(self.hypotheses.df, initial=1)
+        options, df = self.spec.options, np.nanmax(self.estimands.df, initial=1)
         return int(max(nobs * (1 + options.covariates), options.random_covariates * df**2))
 
     def simulator(self, nobs: int, sigma: float, rng: np.random.Generator) -> "Trials":
@@ -150,24 +150,24 @@ class Trials:
 
     def statistics(self, y: Array) -> list[Statistics]:
         means, df = self.fit.means(y), self._errors.error_df(self._nobs)
-        residuals, hypotheses = self._residuals(y, means), self._errors.hypotheses
+        residuals, estimands = self._residuals(y, means), self._errors.estimands
         error_ss, imbalance = (residuals**2).sum(axis=1), np.zeros((1, means.shape[1], 0))
         if self._options.covariates:
             means, error_ss, imbalance = self._adjusted(means, residuals, error_ss)
         found, balanced = [], self._errors.allocation.basis / self._nobs
-        for test, hypothesis in enumerate(hypotheses.each):
+        for test, hypothesis in enumerate(estimands.each):
             if not hypothesis.df:
                 found.append(UNTESTABLE)
                 continue
-            departure = means @ hypotheses.functions(test).T - hypothesis.offset
-            extra = hypotheses.functions(test) @ imbalance
+            departure = means @ estimands.functions(test).T - hypothesis.offset
+            extra = estimands.functions(test) @ imbalance
             precision = np.linalg.inv(
                 balanced * np.eye(hypothesis.df) + extra @ extra.swapaxes(1, 2)
             )
             sum_sq = np.einsum("ri,rij,rj->r", departure, precision, departure)
             f = sum_sq / hypothesis.df / (error_ss / df)
             std_err = np.sqrt(error_ss / df / precision[:, 0, 0])
-            found.append(Statistics(f, hypotheses.df[test], df, departure[:, 0], std_err))
+            found.append(Statistics(f, estimands.df[test], df, departure[:, 0], std_err))
         return found
 
     def _adjusted(

@@ -9,8 +9,8 @@ from ..._core.arrays import Array
 from ..._wording import figure, figures, series
 from ..allocation import Allocation
 from ..cell_words import by_cell, cell_levels
+from ..inputs.specification import Specification
 from ..parts import Account
-from ..specification import Specification
 
 _ANALYSES = {
     "univariate": "univariate repeated-measures analysis of variance",

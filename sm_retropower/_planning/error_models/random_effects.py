@@ -5,16 +5,16 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._core.arrays import Array, correlation_of
-from ..._core.gls import Gls, Uncertainty, Wald, expected_uncertainty, gls, wald
-from ..._core.reml import Cholesky, Likelihood, curvature, estimate, variances_of
+from ..._core.mixed.gls import Gls, Uncertainty, Wald, expected_uncertainty, gls, wald
+from ..._core.mixed.reml import Cholesky, Likelihood, curvature, estimate, variances_of
 from ..._hypotheses.term_rows import first_level_rows
-from ..._sources.means.random_layout import lay_out
-from ..._sources.means.random_statement import RandomEffects
+from ..._sources.variances.over_cells import lay_out
+from ..._sources.variances.statement import RandomEffects
 from ..._wording import joined, listed
 from ..allocation import Allocation
-from ..hypotheses import Hypotheses
+from ..estimands import Estimands
+from ..inputs.specification import Specification
 from ..parts import UNTESTABLE, Account, Draw, Points, Sampling, Statistics
-from ..specification import Specification
 from .group_words import mixed_account
 from .strata import Strata
 
@@ -24,8 +24,8 @@ _MOST_SHARING = 1e12
 
 
 class MixedModel:
-    def __init__(self, spec: Specification, hypotheses: Hypotheses, random: RandomEffects):
-        self.spec, self.hypotheses, self.random = spec, hypotheses, random
+    def __init__(self, spec: Specification, estimands: Estimands, random: RandomEffects):
+        self.spec, self.estimands, self.random = spec, estimands, random
         cells, model = spec.source.cells, spec.source.model
         self.layout = lay_out(random, cells)
         first = np.unique(self.layout.kind, return_index=True)[1]
@@ -35,7 +35,7 @@ class MixedModel:
         self.strata = Strata(self.layout, basis / root)
         # What the formula misses of the means. GLS weighs that otherwise than least squares does.
         self._misfit = (model.y - basis @ (basis.T @ model.y)) / root * (model.residual_ss > 0)
-        self.functions = [hypothesis.basis.T @ basis for hypothesis in hypotheses.each]
+        self.functions = [hypothesis.basis.T @ basis for hypothesis in estimands.each]
         self._rows = [first_level_rows(model, name, h) for name, h in spec.hypotheses.items()]
         self._variances = variances_of([source.covariance for source in self.layout.sources])
         shared = [source for source in self.layout.sources if source.is_shared]
@@ -45,9 +45,9 @@ class MixedModel:
         self.ceiling = self._ceiling()
         # Only random slopes make some contrasts of a term noisier than others.
         self.depends_on_pattern = any(np.ptp(s.z) > 1e-9 for s in self.layout.sources)
-        self.sum_sq = np.full(hypotheses.sum_sq.shape, np.nan)  # it depends on σ
+        self.sum_sq = np.full(estimands.sum_sq.shape, np.nan)  # it depends on σ
         self.doubts: list[str] = []
-        self.smallest = np.full(len(hypotheses.names), self._smallest())
+        self.smallest = np.full(len(estimands.names), self._smallest())
 
     @property
     def _group_size(self) -> float:
@@ -94,7 +94,7 @@ class MixedModel:
         needs_spare = kinds == 1 or expected_uncertainty(self._typical_fit(1, counts)).unknown.any()
         size = max(every_kind, kinds + 1 if needs_spare else kinds)
         if (self.counts == 1).any():
-            tests = np.flatnonzero(~np.isnan(self.hypotheses.df))
+            tests = np.flatnonzero(~np.isnan(self.estimands.df))
             found = self.sampling(
                 Points(0 * tests, tests, np.full(tests.shape, 3 * size), 1.0 + 0 * tests)
             )
@@ -155,13 +155,13 @@ class MixedModel:
         for rows, problem, fit, shift in self._fits(at):
             known = expected_uncertainty(fit)
             for test in set(at.test[rows].tolist()):
-                if not self.hypotheses.each[test].df:
+                if not self.estimands.each[test].df:
                     continue
                 own = at.test[rows] == test
                 i, scenario = rows[own], at.scenario[rows[own]]
                 found = self.wald(fit, known, test).take(problem[own])
                 true = (
-                    self.hypotheses.departures[test].T[scenario]
+                    self.estimands.departures[test].T[scenario]
                     + shift[problem[own], :, scenario] @ self.functions[test].T
                 )
                 nc[i], df_denom[i] = found.statistic(true / at.sigma[i, None]), found.df_denom
@@ -169,7 +169,7 @@ class MixedModel:
                     departure[i] = true[:, 0]
                     std_err[i] = np.sqrt(found.covariance[:, 0, 0]) * at.sigma[i]
         return Sampling(
-            at, nc, self.hypotheses.df[at.test], df_denom, at.sigma**2, departure, std_err
+            at, nc, self.estimands.df[at.test], df_denom, at.sigma**2, departure, std_err
         )
 
     def correlation(self, at: Points) -> Array:
@@ -236,7 +236,7 @@ class Groups:
         at_estimate = curvature(likelihood, cholesky, phi)
         beta, known = likelihood.coefficients(cholesky.theta(phi)), at_estimate.observed()
         found = []
-        for test, hypothesis in enumerate(errors.hypotheses.each):
+        for test, hypothesis in enumerate(errors.estimands.each):
             if not hypothesis.df:
                 found.append(UNTESTABLE)
                 continue
@@ -245,6 +245,6 @@ class Groups:
             f = tested.statistic(departure / self._sigma) / hypothesis.df
             std_err = self._sigma * np.sqrt(tested.covariance[:, 0, 0])
             found.append(
-                Statistics(f, errors.hypotheses.df[test], tested.df_denom, departure[:, 0], std_err)
+                Statistics(f, errors.estimands.df[test], tested.df_denom, departure[:, 0], std_err)
             )
         return found

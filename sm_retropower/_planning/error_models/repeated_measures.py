@@ -8,15 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._core import within_tests
 from ..._core.arrays import Array, correlation_of
+from ..._core.distributions import within_tests
 from ..._hypotheses.span import Hypothesis, Span
 from ..._wording import listed
 from ..allocation import Allocation
-from ..hypotheses import Hypotheses
+from ..estimands import Estimands
+from ..inputs.specification import Specification
 from ..parts import UNTESTABLE, Account, Draw, Points, Sampling, Statistics, noncentral_f_power
-from ..specification import Specification
-from .group_means import GroupFit, error_df, size_with_df
+from .allocation_fit import GroupFit, error_df, size_with_df
 from .occasion_words import repeated_account
 
 
@@ -77,16 +77,16 @@ class RepeatedMeasures:
     largest = 1e15
     ceiling = ""
 
-    def __init__(self, spec: Specification, hypotheses: Hypotheses, covariance: Array):
+    def __init__(self, spec: Specification, estimands: Estimands, covariance: Array):
         """`covariance` is that of a subject's measurements, over σ²."""
-        self.spec, self.hypotheses, self.covariance = spec, hypotheses, covariance
+        self.spec, self.estimands, self.covariance = spec, estimands, covariance
         self.within_test, self.occasions = spec.options.within_test, len(covariance)
         cells, step = spec.source.cells, self.occasions
         groups = cells.labels.drop(columns=list(spec.options.within)).iloc[::step]
         self.allocation = Allocation(groups, cells.weights[::step])
         self.group_basis = _group_space(spec.source.model.span.basis, step)
         self.splits = [
-            _split(n, h, step) for n, h in zip(hypotheses.names, hypotheses.each, strict=True)
+            _split(n, h, step) for n, h in zip(estimands.names, estimands.each, strict=True)
         ]
         terms = [self._error_term(test) for test in range(len(self.splits))]
         self._a = np.array([term.between_df for term in terms])
@@ -106,13 +106,13 @@ class RepeatedMeasures:
         self.smallest = size_with_df(least_nu, self.group_basis.shape[1], self._block_size)
         self._approximate = within_tests.is_approximate(self.within_test, self._a, self._b)
         self.rises = not self._approximate.any()
-        self.sum_sq = hypotheses.sum_sq / self.allocation.basis
+        self.sum_sq = estimands.sum_sq / self.allocation.basis
         self.depends_on_pattern = any(term.epsilon < 1 - 1e-9 for term in terms)
         self.doubts = self._sphericity_doubts(terms) + self._omitted_interactions()
 
     def _error_term(self, test: int) -> ErrorTerm:
-        hypothesis, (between, within) = self.hypotheses.each[test], self.splits[test]
-        sum_sq = self.hypotheses.sum_sq[:, test]
+        hypothesis, (between, within) = self.estimands.each[test], self.splits[test]
+        sum_sq = self.estimands.sum_sq[:, test]
         if hypothesis.df <= 1:
             weighted = (
                 _loadings(hypothesis, self.occasions) @ self.covariance
@@ -122,7 +122,7 @@ class RepeatedMeasures:
             a, share = 1, float(_satterthwaite_share(weighted))
             sigma, products = np.full((1, 1), np.trace(weighted)), sum_sq[:, None, None]
         else:
-            in_cells = (hypothesis.basis @ self.hypotheses.departures[test]).T
+            in_cells = (hypothesis.basis @ self.estimands.departures[test]).T
             theta = between.T @ in_cells.reshape(len(sum_sq), -1, self.occasions) @ within
             a, share = between.shape[1], 1.0
             sigma, products = within.T @ self.covariance @ within, theta.swapaxes(1, 2) @ theta
@@ -139,7 +139,7 @@ class RepeatedMeasures:
         )
 
     def _sphericity_doubts(self, terms: list[ErrorTerm]) -> list[str]:
-        epsilons = dict(zip(self.hypotheses.names, (term.epsilon for term in terms), strict=True))
+        epsilons = dict(zip(self.estimands.names, (term.epsilon for term in terms), strict=True))
         failed = [name for name, epsilon in epsilons.items() if epsilon < 1 - 1e-9]
         if self.within_test != "univariate" or not failed:
             return []
@@ -177,7 +177,7 @@ class RepeatedMeasures:
         return error_df(nobs, self.group_basis.shape[1], self._block_size[test])
 
     def sampling(self, at: Points) -> Sampling:
-        df_num, nu = self.hypotheses.df[at.test], self.nu(at.test, at.nobs)
+        df_num, nu = self.estimands.df[at.test], self.nu(at.test, at.nobs)
         df_denom = within_tests.error_df(self.within_test, self._a[at.test], self._b[at.test], nu)
         mean_sq = self._mean_sq[at.scenario, at.test] * at.sigma**2
         with np.errstate(over="ignore"):
@@ -188,7 +188,7 @@ class RepeatedMeasures:
             df_num=df_num,
             df_denom=df_denom * self._df_share[at.test],
             mean_sq=mean_sq,
-            estimate=self.hypotheses.estimate[at.scenario, at.test],
+            estimate=self.estimands.estimate[at.scenario, at.test],
             std_err=np.sqrt(mean_sq * self.allocation.basis / at.nobs),
             f_power=self._f_power,
         )
@@ -207,7 +207,7 @@ class RepeatedMeasures:
         return power
 
     def correlation(self, at: Points) -> Array:
-        bases = np.array([hypothesis.basis[:, 0] for hypothesis in self.hypotheses.each])
+        bases = np.array([hypothesis.basis[:, 0] for hypothesis in self.estimands.each])
         spread = bases.reshape(len(bases), -1, self.occasions) @ self.covariance
         return correlation_of(spread.reshape(bases.shape) @ bases.T)
 
@@ -261,11 +261,11 @@ class Subjects:
 
     def _test(self, test: int, means: Array, error: Array) -> Statistics:
         errors = self._errors
-        hypothesis, (between, within) = errors.hypotheses.each[test], errors.splits[test]
+        hypothesis, (between, within) = errors.estimands.each[test], errors.splits[test]
         if not hypothesis.df:
             return UNTESTABLE
         nu = errors.nu(test, self._nobs)
-        departure = means @ errors.hypotheses.functions(test).T - hypothesis.offset
+        departure = means @ errors.estimands.functions(test).T - hypothesis.offset
         if hypothesis.df == 1:
             weighted = _loadings(hypothesis, errors.occasions) @ error
             std_err = np.sqrt(np.trace(weighted, axis1=1, axis2=2) / nu)

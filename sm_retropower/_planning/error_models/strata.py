@@ -14,9 +14,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._core.arrays import Array
-from ..._core.gls import Stratum
-from ..._core.reml import component_parts, entries
-from ..._sources.means.random_layout import RandomLayout
+from ..._core.mixed.gls import Stratum
+from ..._core.mixed.reml import component_parts, entries
+from ..._sources.variances.over_cells import RandomLayout
 
 
 class Strata:

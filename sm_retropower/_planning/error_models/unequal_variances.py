@@ -9,10 +9,10 @@ from ..._core.arrays import Array, correlation_of
 from ..._wording import figures
 from ..allocation import Allocation
 from ..cell_words import by_cell
-from ..hypotheses import Hypotheses
+from ..estimands import Estimands
+from ..inputs.specification import Specification
 from ..parts import UNTESTABLE, Account, Draw, Points, Sampling, Statistics
-from ..specification import Specification
-from .group_means import GroupFit
+from .allocation_fit import GroupFit
 
 
 def welch_terms(functions: Array, variances: Array) -> tuple[Array, Array]:
@@ -67,10 +67,10 @@ class UnequalVariances:
     ceiling = ""
     depends_on_pattern = True
 
-    def __init__(self, spec: Specification, hypotheses: Hypotheses, relative_sd: Array):
+    def __init__(self, spec: Specification, estimands: Estimands, relative_sd: Array):
         """`relative_sd` has each cell's SD over σ."""
-        self.spec, self.hypotheses, self.relative_sd = spec, hypotheses, relative_sd
-        cells, tests = spec.source.cells, len(hypotheses.names)
+        self.spec, self.estimands, self.relative_sd = spec, estimands, relative_sd
+        cells, tests = spec.source.cells, len(estimands.names)
         if spec.source.model.span.rank < len(cells.weights):
             raise ValueError(
                 "with sd= the formula must fit every cell, because Welch's tests compare the "
@@ -79,20 +79,20 @@ class UnequalVariances:
         self.allocation = Allocation(cells.labels, cells.weights)
         self._variances = relative_sd**2 / self.allocation.shares  # of the means, times N/σ²
         self.smallest = np.full(tests, 2 / self.allocation.shares.min())
-        self.sum_sq = np.zeros(hypotheses.sum_sq.shape)
+        self.sum_sq = np.zeros(estimands.sum_sq.shape)
         self._leverage = np.full((tests, len(relative_sd)), np.nan)
         self._variance = np.full(tests, np.nan)
-        for test in np.flatnonzero(hypotheses.df > 0).tolist():
+        for test in np.flatnonzero(estimands.df > 0).tolist():
             covariance, self._leverage[test] = welch_terms(
-                hypotheses.functions(test), self._variances
+                estimands.functions(test), self._variances
             )
-            departures, self._variance[test] = hypotheses.departures[test], covariance[0, 0]
+            departures, self._variance[test] = estimands.departures[test], covariance[0, 0]
             weighted = np.linalg.solve(covariance, departures)
             self.sum_sq[:, test] = (departures * weighted).sum(axis=0)
         self.doubts: list[str] = []
 
     def sampling(self, at: Points) -> Sampling:
-        df_num, leverage = self.hypotheses.df[at.test], self._leverage[at.test]
+        df_num, leverage = self.estimands.df[at.test], self._leverage[at.test]
         sizes = at.nobs[:, None] * self.allocation.shares
         nc = self.sum_sq[at.scenario, at.test] / at.sigma**2 * at.nobs
         return Sampling(
@@ -101,13 +101,13 @@ class UnequalVariances:
             df_num=df_num,
             df_denom=welch_df(df_num, welch_a(leverage, sizes)),
             mean_sq=at.sigma**2,
-            estimate=self.hypotheses.estimate[at.scenario, at.test],
+            estimate=self.estimands.estimate[at.scenario, at.test],
             std_err=at.sigma * np.sqrt(self._variance[at.test] / at.nobs),
             caveat=partial(small_cell_caveat, df_num, leverage, sizes),
         )
 
     def correlation(self, at: Points) -> Array:
-        functions = self.hypotheses.first_functions()
+        functions = self.estimands.first_functions()
         return correlation_of(functions * self._variances @ functions.T)
 
     def shares_variance(self) -> bool:
@@ -127,7 +127,7 @@ class UnequalVariances:
         )
 
     def values(self, nobs: int) -> int:
-        return int(max(nobs, np.nanmax(self.hypotheses.df, initial=1) * len(self.relative_sd)))
+        return int(max(nobs, np.nanmax(self.estimands.df, initial=1) * len(self.relative_sd)))
 
     def simulator(self, nobs: int, sigma: float, rng: np.random.Generator) -> "WelchTrials":
         return WelchTrials(self, nobs, sigma)
@@ -148,17 +148,17 @@ class WelchTrials:
         return np.asarray(draw((reps, self._units, len(self._sd))) * self._sd)
 
     def statistics(self, y: Array) -> list[Statistics]:
-        hypotheses, sizes = self._errors.hypotheses, self._errors.allocation.counts * self._units
+        estimands, sizes = self._errors.estimands, self._errors.allocation.counts * self._units
         means = self.fit.means(y)
         squares = self.fit.means((y - means[:, None, self.fit.group]) ** 2)
         # Discrete errors can leave a cell without any spread.
         variances = np.maximum(squares, 1e-12 * self._sd.min() ** 2) / (sizes - 1)
         found = []
-        for test, hypothesis in enumerate(hypotheses.each):
+        for test, hypothesis in enumerate(estimands.each):
             if not hypothesis.df:
                 found.append(UNTESTABLE)
                 continue
-            functions, u = hypotheses.functions(test), hypotheses.df[test]
+            functions, u = estimands.functions(test), estimands.df[test]
             covariance, leverage = welch_terms(functions, variances)
             departure, a = means @ functions.T - hypothesis.offset, welch_a(leverage, sizes)
             weighted = np.linalg.solve(covariance, departure[..., None])[..., 0]

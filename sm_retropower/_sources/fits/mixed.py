@@ -11,16 +11,16 @@ import numpy as np
 from scipy import linalg
 
 from ..._core.arrays import Array
-from ..._core.gls import Gls, Uncertainty, gls, wald
-from ..._core.reml import Cholesky, Likelihood, curvature, estimate, variances_of
+from ..._core.mixed.gls import Gls, Uncertainty, gls, wald
+from ..._core.mixed.reml import Cholesky, Likelihood, curvature, estimate, variances_of
 from ..._hypotheses.model import LinearModel
 from ..._hypotheses.span import Hypothesis
 from ..._warnings import warn
 from ..._wording import listed
-from .group_blocks import GroupBlocks, component_columns, group_blocks
 from .inference import Fit, Test
 from .least_squares import check_error_term
 from .matrices import FitData, Matrices, read_matrices
+from .mixed_likelihood import GroupBlocks, component_columns, group_blocks
 
 # The share by which refining may change a coefficient's variance without a warning.
 _MOVED = 0.005

@@ -6,7 +6,7 @@ import numpy as np
 
 from ... import _checks as checks
 from ..._core.arrays import Array
-from ..._core.distributions import f_pvalue
+from ..._core.distributions.tails import f_pvalue
 from ..._warnings import warn
 from ..._wording import listed
 from ..record import REPEATED, make_effects

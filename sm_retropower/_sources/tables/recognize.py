@@ -6,6 +6,8 @@ import pandas as pd
 
 from ... import _checks as checks
 from ..._wording import listed
+from ..fits.matrices import statsmodels_class
+from ..frames import as_pandas
 from ..typed_text import check_separator
 from .comparison import comparison_effects
 from .df_pairs import df_pair_effects
@@ -13,6 +15,11 @@ from .error_rows import error_row_effects
 from .outstat import is_outstat, outstat_effects
 from .own_effects import typed_effects
 from .sheet import Reading, Sheet
+
+
+def as_table(source: Any) -> Any:
+    """The pandas frame of a table or of a result that holds one. Anything else is left as it is."""
+    return source.anova_table if statsmodels_class(source) == "AnovaResults" else as_pandas(source)
 
 
 def read_table(table: pd.DataFrame, typ: Any, nobs: Any, known: float | None = None) -> Reading:

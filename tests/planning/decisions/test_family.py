@@ -9,11 +9,11 @@ from pandas.testing import assert_frame_equal
 from scipy import stats
 
 import sm_retropower as rp
-from sm_retropower._core.largest_normal import range_tail
-from sm_retropower._core.studentized import max_t_critical
+from sm_retropower._core.distributions.largest_normal import range_tail
+from sm_retropower._core.distributions.studentized import max_t_critical
 from sm_retropower._planning.decisions import family
 from sm_retropower._planning.parts import Points
-from sm_retropower._planning.simulation import side_by_side
+from sm_retropower._planning.results.simulation import side_by_side
 from tests.support import assert_simulation_agrees, case, cells, one_way, reference
 
 R = reference("pairs.json")
@@ -55,7 +55,7 @@ def test_published_adjustments(adjust):
 def critical(design, df, alpha, sides=2):
     """A pair that does not differ is significant as often as a central t exceeds it."""
     planner = design._planner
-    study = planner.study("two-sided" if sides == 2 else "larger")
+    study = planner.curve("two-sided" if sides == 2 else "larger")
     nobs = df + planner.spec.source.model.span.rank
     rate = study.power(
         Points(*np.array([[0], [0]]), np.array([nobs]), np.ones(1)), np.array([alpha])
@@ -109,7 +109,7 @@ def test_simulate_runs_the_tests_of_emmeans_and_multcomp(method):
         "equivalent": ({"adjust": "none"}, {"alternative": "equivalent", "margin": 2}),
     }.get(method, ({"adjust": method}, {}))
     study, nobs = (
-        additive(R["sizes"], "A + B").pairwise("A", **pairs)._planner.study(**options),
+        additive(R["sizes"], "A + B").pairwise("A", **pairs)._planner.curve(**options),
         sum(R["sizes"]),
     )
     y = np.array([drawn["y"] for drawn in R["studies"]])[:, None]

@@ -31,7 +31,7 @@ def test_the_simulated_statistics_are_those_of_afex_and_car(test, typ):
     options = {"weights": "n", "typ": typ, "within": ["p", "q"], "corr": 0.3, "within_test": test}
     planner = rp.Design("m ~ group * p * q", means, **options)._planner
     statistics = planner.errors.simulator(19, 1, None).statistics(np.array(R["y"])[None, None])
-    found = dict(zip(planner.hypotheses.names, statistics, strict=True))
+    found = dict(zip(planner.estimands.names, statistics, strict=True))
     expected = R["types"][str(typ)][test]
     assert {row["term"] for row in expected} == set(found)
     for row in expected:

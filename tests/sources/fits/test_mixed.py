@@ -194,7 +194,7 @@ def test_simulate_runs_lmertests_tests(layout, variances, count):
     found = planner.errors.simulator(7, 1, None).statistics(y)
     for i, study in enumerate(studies):
         rows = [(test.f[i], test.df_num, test.df_denom[i]) for test in found]
-        table = pd.DataFrame(rows, planner.hypotheses.names, ["F", "df_num", "df_denom"])
+        table = pd.DataFrame(rows, planner.estimands.names, ["F", "df_num", "df_denom"])
         assert_as_lmertest(table, study["tests"])
 
 

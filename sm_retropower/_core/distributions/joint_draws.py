@@ -1,0 +1,43 @@
+"""Quasi-random draws of correlated estimates and their one estimated σ, the same on every call."""
+
+from collections.abc import Iterable, Iterator
+from functools import lru_cache
+
+import numpy as np
+from scipy import special
+from scipy.stats import qmc
+
+from ..arrays import Array
+from .studentized import log_s_quantile
+
+DRAWS = 2**19
+_CHUNK, _S_LEVELS = 2**12, 2**11
+_MOST_KEPT_DIMENSIONS = 48
+
+
+def joint_draws(correlation: Array, df: float) -> Iterator[tuple[Array, Array]]:
+    """In chunks: standard normals with a row for each estimate, and S, the estimated σ over σ."""
+    variances, axes = np.linalg.eigh(correlation)
+    real = variances > 1e-9
+    loadings = (axes[:, real] * np.sqrt(variances[real]))[:, ::-1].astype(np.float32)
+    scores = special.ndtri((np.arange(_S_LEVELS) + 0.5) / _S_LEVELS)
+    s = np.exp(log_s_quantile(scores, np.asarray(df))).astype(np.float32)
+    rank = loadings.shape[1]
+    chunks: Iterable[tuple[Array, Array]] = (
+        _kept(rank) if rank <= _MOST_KEPT_DIMENSIONS else _chunks(rank)
+    )
+    for z, level in chunks:
+        yield loadings @ z, s[level]
+
+
+def _chunks(rank: int) -> Iterator[tuple[Array, Array]]:
+    engine = qmc.Sobol(rank + 1, rng=0)
+    for _ in range(DRAWS // _CHUNK):
+        points = engine.random(_CHUNK).T
+        z = special.ndtri(np.maximum(points[1:], 1e-10)).astype(np.float32, order="C")
+        yield z, (points[0] * _S_LEVELS).astype(np.int16)
+
+
+@lru_cache(maxsize=2)
+def _kept(rank: int) -> list[tuple[Array, Array]]:
+    return list(_chunks(rank))

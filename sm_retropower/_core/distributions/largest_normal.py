@@ -1,0 +1,160 @@
+"""P(the largest of some correlated standard normals exceeds x), for Tukey's and Dunnett's tests.
+
+Each tail is computed once on a grid and interpolated, as a ratio to the tail of one normal. That
+keeps its leading digits however small it is.
+"""
+
+from collections.abc import Callable
+from functools import lru_cache
+
+import numpy as np
+from numpy.polynomial import Chebyshev
+from scipy import integrate, special
+from scipy.stats import qmc
+
+from ..arrays import Array
+
+Tail = Callable[[Array], Array]
+
+MOST_UNSTRUCTURED = 100
+# Beyond this x the tail is below 1e-44, and its ratio to one normal's is taken as constant.
+_END = 14.0
+
+
+def _interpolated(tail: Tail) -> Tail:
+    log_ratio = Chebyshev.interpolate(
+        lambda x: np.log(tail(x)) - special.log_ndtr(-x), 96, (0, _END)
+    )
+    return lambda x: np.asarray(np.exp(log_ratio(np.minimum(x, _END)) + special.log_ndtr(-x)))
+
+
+def _density(z: Array) -> Array:
+    return np.asarray(np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi))
+
+
+@lru_cache(maxsize=32)
+def range_tail(means: int, sides: int) -> Tail:
+    """Of all differences between independent means, over their SD. One side: later less earlier."""
+    return _interpolated(
+        lambda x: (_range if sides == 2 else _ordered_range)(np.sqrt(2) * x[:, None], means)
+    )
+
+
+def _range(width: Array, means: int) -> Array:
+    """Given that the largest mean is z, some other must lie below z − width."""
+    z = np.arange(-9, 20, 0.1)
+    below = np.minimum(special.ndtr(z - width) / special.ndtr(z), 1 - 1e-16)
+    some = -np.expm1((means - 1) * np.log1p(-below))
+    return np.asarray(0.1 * some @ (means * _density(z) * special.ndtr(z) ** (means - 1)))
+
+
+def _ordered_range(width: Array, means: int) -> Array:
+    """Take the means in turn, with the density of the lowest so far while none has exceeded it."""
+    step = 0.02
+    low = np.arange(9, -20, -step)
+    exceeds, stays = special.ndtr(-low - width), special.ndtr(low + width) - special.ndtr(low)
+    density, tail = _density(low) * np.ones_like(width), np.zeros(len(width))
+    for _ in range(means - 1):
+        tail += step * (density * exceeds).sum(axis=1)
+        above = integrate.cumulative_simpson(density, dx=step, initial=0)
+        density = density * stays + _density(low) * above
+    return tail
+
+
+def correlated_tail(correlation: Array, sides: int) -> Tail:
+    return _correlated_tail(correlation.round(11).tobytes(), len(correlation), sides)
+
+
+@lru_cache(maxsize=32)
+def _correlated_tail(packed: bytes, size: int, sides: int) -> Tail:
+    """Comparisons with one control are independent given its mean. Others are nearly so.
+
+    For those, the exact tail of the nearest such family is multiplied by the ratio of the two
+    families' tails on the same quasi-random points, in which most of the error cancels.
+    """
+    correlation = np.frombuffer(packed).reshape(size, size)
+    loadings = _loadings(correlation)
+    nearest = _one_factor_correlation(loadings)
+    tail = _interpolated(lambda x: _one_factor(x, loadings, sides))
+    if one_factor_loadings(correlation) is not None:
+        return tail
+    if size > MOST_UNSTRUCTURED:
+        raise ValueError(
+            f"Dunnett's test of correlated means takes at most {MOST_UNSTRUCTURED} comparisons; "
+            "use adjust='sidak'"
+        )
+    ratio = Chebyshev.interpolate(
+        lambda x: _any_family(x, correlation, sides) / _any_family(x, nearest, sides), 24, (0, 7)
+    )
+    return lambda x: np.asarray(tail(x) * ratio(np.minimum(x, 7)))
+
+
+def one_factor_loadings(correlation: Array) -> Array | None:
+    """The λ for which the correlations are exactly λᵢλⱼ, if there are any."""
+    loadings = _loadings(correlation)
+    exact = np.abs(correlation - _one_factor_correlation(loadings)).max() < 1e-8
+    return loadings if exact else None
+
+
+def _one_factor_correlation(loadings: Array) -> Array:
+    return np.asarray(np.outer(loadings, loadings) + np.diag(1 - loadings**2))
+
+
+def common_factor_nodes(loadings: Array, reach: float = 7.0) -> tuple[Array, Array]:
+    """The trapezoidal rule for a standard normal, fine enough for the largest loading on it."""
+    step = min(0.1, np.sqrt(1 - np.abs(loadings).max() ** 2) / 4)
+    z = np.arange(-reach, reach, step)
+    return z, step * _density(z)
+
+
+def _loadings(correlation: Array) -> Array:
+    """The λ for which the correlations are nearest to λᵢλⱼ, on a log scale."""
+    size = len(correlation)
+    if size == 2:
+        root = np.sqrt(abs(correlation[0, 1]))
+        loadings = np.array([root, np.copysign(root, correlation[0, 1])])
+    else:
+        sums = np.log(np.maximum(correlation, 1e-3)).sum(axis=1)
+        loadings = np.exp((sums - sums.sum() / (2 * size - 2)) / (size - 2))
+    return np.asarray(np.clip(loadings, -0.9995, 0.9995))
+
+
+def _one_factor(x: Array, loadings: Array, sides: int) -> Array:
+    distinct, counts = np.unique(loadings.round(10), return_counts=True)
+    common, weights = common_factor_nodes(distinct, reach=20)
+    log_none = np.zeros((len(x), len(common)))
+    for loading, count in zip(distinct, counts, strict=True):
+        own_sd = np.sqrt(1 - loading**2)
+        beyond = sum(
+            special.ndtr((sign * loading * common - x[:, None]) / own_sd)
+            for sign in (1, -1)[:sides]
+        )
+        log_none += count * np.log1p(-np.minimum(beyond, 1 - 1e-16))
+    return np.asarray(-np.expm1(log_none) @ weights)
+
+
+def _any_family(x: Array, correlation: Array, sides: int) -> Array:
+    """Sum over which normal is the first to exceed x. Each term is by Genz's transformation."""
+    size = len(correlation)
+    power_of_two = int(np.clip(19 - np.log2(size * (size - 1)), 8, 16))
+    points = qmc.Sobol(size - 1, rng=0).random_base2(power_of_two).clip(1e-12, 1 - 1e-12)
+    total = np.ones(len(x))
+    for first in range(1, size):
+        order = [first, *range(first)]
+        root = np.linalg.cholesky(correlation[np.ix_(order, order)] + 1e-9 * np.eye(first + 1))
+        total += [_others_within(limit, root, points, sides) for limit in x]
+    return np.asarray(sides * special.ndtr(-x) * total)
+
+
+def _others_within(limit: float, root: Array, points: Array, sides: int) -> float:
+    """The chance that all other normals are within the limit, given that the first is above it."""
+    z = np.empty((len(root) - 1, len(points)))
+    z[0], chance = -special.ndtri(points[:, 0] * special.ndtr(-limit)), np.ones(len(points))
+    for i in range(1, len(root)):
+        centre = root[i, :i] @ z[:i]
+        low = special.ndtr((-limit - centre) / root[i, i]) if sides == 2 else 0.0
+        within = special.ndtr((limit - centre) / root[i, i]) - low
+        chance *= within
+        if i < len(z):
+            z[i] = np.clip(special.ndtri(low + points[:, i] * within), -40, 40)
+    return float(chance.mean())

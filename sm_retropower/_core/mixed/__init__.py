@@ -1,0 +1,1 @@
+"""Mixed models: generalized least squares, Satterthwaite's df and REML."""

@@ -1,0 +1,1 @@
+"""What inverts a power function: for the size, the noncentrality or the least cost."""

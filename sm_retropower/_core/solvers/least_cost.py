@@ -1,0 +1,111 @@
+"""The point of whole numbers with the least cost at which power reaches a target.
+
+Cost rises along every axis, and so does λ. Power need not, because the error df can fall. So this
+is a branch and bound over boxes: a box's cost is at least that of its lowest corner, and its power
+at most that of the λ at its highest corner on the most error df that it holds.
+"""
+
+import itertools
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+
+_LARGEST = 2.0**24
+_LARGEST_PRODUCT = 1e12
+_MOST_BOXES = 100_000
+# Across a box this narrow the df are all but linear, so their largest value is near a corner's.
+_NARROW, _DF_MARGIN = 1.25, 1.02
+
+
+class Problem(NamedTuple):
+    """Each function takes a row for each point."""
+
+    cost: Callable[[Array], Array]
+    df_denom: Callable[[Array], Array]
+    power: Callable[[Array, Array | None], Array]  # on the given error df, or else on its own
+    target: float
+
+
+def least_cost(problem: Problem, lowest: Array) -> Array | None:
+    """None if no point reaches the target. Of points that cost the same, the most powerful."""
+    best = _first_point(problem, lowest)
+    if best is None:
+        return None
+    low, high = lowest[None], _affordable(problem, lowest, best)[None]
+    while len(low):
+        points = np.vstack([best, low, high])
+        cost, power = problem.cost(points), np.zeros(len(points))
+        near = points.prod(axis=1) <= _LARGEST_PRODUCT
+        power[near] = problem.power(points[near], None)
+        reaches = power >= problem.target
+        least = cost[reaches].min()
+        ties = reaches & (cost <= least + 1e-12 * abs(least))
+        best = points[np.argmax(np.where(ties, power, -1))]
+        (low_cost, high_cost), high_reaches = np.split(cost[1:], 2), reaches[1 + len(low) :]
+        if (high_cost < low_cost).any():
+            raise ValueError("cost must not fall as nobs or a count rises")
+        settled = (low == high).all(axis=1) | (high_reaches & (high_cost == low_cost))
+        worth_it = ~settled & (low_cost <= least + 1e-12 * abs(least))
+        doubtful = np.flatnonzero(worth_it & ~high_reaches)
+        if doubtful.size:
+            worth_it[doubtful] = (
+                _most_power(problem, low[doubtful], high[doubtful]) >= problem.target
+            )
+        worth_it &= low.prod(axis=1) <= _LARGEST_PRODUCT
+        low, high = _halves(low[worth_it], high[worth_it])
+        if len(low) > _MOST_BOXES:
+            raise ValueError(
+                "cost rises so little with the counts that too many sizes cost about the same to "
+                "find the cheapest"
+            )
+    return best
+
+
+def _first_point(problem: Problem, lowest: Array) -> Array | None:
+    """The cheapest on a coarse lattice that reaches the target, searched from the inside out."""
+    for most in (6, 12, 24):
+        steps = 2.0 ** np.linspace(0, most, 7)
+        points = lowest * np.array(list(itertools.product(steps, repeat=len(lowest))))
+        points = points[points.prod(axis=1) <= _LARGEST_PRODUCT]
+        points = points[problem.power(points, None) >= problem.target]
+        if len(points):
+            return np.asarray(points[np.argmin(problem.cost(points))])
+    return None
+
+
+def _affordable(problem: Problem, lowest: Array, point: Array) -> Array:
+    """A corner beyond which every point costs more than `point`."""
+    budget, corner = problem.cost(point[None])[0], point.copy()
+    for axis in range(len(point)):
+        trial = lowest.copy()
+        trial[axis] = corner[axis]
+        while trial[axis] < _LARGEST and problem.cost(trial[None])[0] <= budget:
+            trial[axis] *= 2
+        corner[axis] = trial[axis]
+    return corner
+
+
+def _most_power(problem: Problem, low: Array, high: Array) -> Array:
+    narrow = (high <= np.maximum(_NARROW * low, low + 1)).all(axis=1)
+    df = np.full(len(low), np.inf)
+    if narrow.any():
+        sides = itertools.product([False, True], repeat=low.shape[1])
+        corners = np.array([np.where(side, high[narrow], low[narrow]) for side in sides])
+        at_corners = problem.df_denom(corners.reshape(-1, low.shape[1])).reshape(len(corners), -1)
+        df[narrow] = _DF_MARGIN * np.fmax.reduce(at_corners)
+    # A corner too far out to be computed cannot rule out a wide box. A narrow one is given up.
+    power, near = np.where(narrow, 0.0, 1.0), high.prod(axis=1) <= _LARGEST_PRODUCT
+    power[near] = problem.power(high[near], df[near])
+    return power
+
+
+def _halves(low: Array, high: Array) -> tuple[Array, Array]:
+    """Each box cut across its relatively longest side."""
+    cut = np.eye(low.shape[1], dtype=bool)[np.argmax(high / low, axis=1)]
+    middle = np.floor(np.sqrt(low * high))
+    return np.vstack([low, np.where(cut, middle + 1, low)]), np.vstack(
+        [np.where(cut, middle, high), high]
+    )

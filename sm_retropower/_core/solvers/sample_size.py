@@ -1,0 +1,226 @@
+"""The solver for N, and the least significant number that is built on it."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import elementwise
+
+from ..arrays import Array, flatten
+from ..distributions.tails import f_critical, f_pvalue, probit
+from ..roots import Excess, in_any_shape, increasing_root
+from .noncentrality import rough_nc_at_tail
+
+# Beyond this a size counts as out of reach.
+_LARGEST = 1e300
+# Where power need not rise: every size at first, then ever wider steps, in units above the first.
+_LADDER = np.unique(
+    np.floor([*range(12), *2 ** np.arange(3.75, 14, 0.25), *2.0 ** np.arange(14, 51)])
+)
+
+# Takes sizes and the positions of the problems that they belong to.
+Power = Callable[[Array, Array], Array]
+
+
+def smallest_size(excess: Excess, lowest: Array, guess: Array, unit: float = 1) -> Array:
+    """The smallest multiple of `unit`, from `lowest` up, at which excess(N) ≥ 0.
+
+    The search strides away from `guess` until the answer is enclosed, then bisects, so a right
+    guess costs two evaluations. A guess of NaN or inf is returned as it is.
+    """
+    first = np.ceil(lowest / unit - 1e-9)
+    trial = np.maximum(np.ceil(guess / unit), first)
+    size = np.where(trial >= _LARGEST, np.inf, trial)
+    rows = np.flatnonzero(np.isfinite(size))
+    trial, misses = trial[rows], first[rows] - 1
+    reaches = np.full(rows.size, np.inf)
+    stride = np.maximum(np.floor(trial * 1e-15), 1)
+    while rows.size:
+        enough = excess(trial * unit, rows) >= 0
+        reaches, misses = np.where(enough, trial, reaches), np.where(enough, misses, trial)
+        size[rows] = reaches
+        going = (reaches - misses > np.maximum(misses * 1e-15, 1)) & (misses < _LARGEST)
+        middle = np.floor(misses / 2 + reaches / 2)
+        trial = np.where(
+            enough, np.maximum(trial - stride, middle), np.minimum(trial + stride, middle)
+        )
+        rows, trial, misses, reaches = rows[going], trial[going], misses[going], reaches[going]
+        stride = np.minimum(2 * stride[going], _LARGEST)
+    return size * unit
+
+
+def exact_size(excess: Excess, lowest: Array, whole: Array, unit: float = 1) -> Array:
+    """The real N ≥ `lowest` at which excess(N) = 0, given `whole` from `smallest_size`."""
+    size = np.where(np.isfinite(whole), lowest, whole)
+    unsolved = np.isfinite(whole)
+    # Only where the first size that was tried is enough can `lowest` be enough too.
+    first = np.flatnonzero(whole - unit < lowest)
+    if first.size:
+        unsolved[first] = excess(lowest[first], first) < 0
+    rows = np.flatnonzero(unsolved)
+    if rows.size:
+        start = np.sqrt(whole[rows])
+        root = increasing_root(
+            lambda x, at: excess(x**2, rows[at]), start, 3 / start, np.sqrt(lowest[rows])
+        )
+        size[rows] = np.clip(root**2, lowest[rows], whole[rows])
+    return size
+
+
+def size_guess(
+    nc_per_unit: Array, df_num: ArrayLike, target: Array, alpha: ArrayLike, one_sided: bool = False
+) -> Array:
+    """About the N that reaches `target`; inf for no effect.
+
+    Estimating σ adds about half the critical χ² to the N that the χ² test would need.
+    """
+    _, (u, target, alpha) = flatten(df_num, target, alpha)
+    level = np.minimum(2 * alpha, 0.99) if one_sided else alpha
+    critical = f_critical(level, u, np.inf)
+    needed = rough_nc_at_tail(critical, u, np.full(u.shape, np.inf), target)
+    with np.errstate(divide="ignore", over="ignore"):
+        return np.asarray(needed / nc_per_unit + u * critical / 2)
+
+
+def _excess_over(power: Power, target: Array) -> Excess:
+    z = probit(target)
+    return lambda nobs, rows: np.asarray(probit(power(nobs, rows)) - z[rows])
+
+
+def size_for_power(
+    power: Power, target: Array, lowest: Array, guess: Array, unit: float = 1
+) -> tuple[Array, Array]:
+    """The real N, and the smallest multiple of `unit`, at which a rising power is `target`."""
+    excess = _excess_over(power, target)
+    whole = smallest_size(excess, lowest, guess, unit)
+    return exact_size(excess, lowest, whole, unit), whole
+
+
+def size_for_any_power(
+    power: Power,
+    target: Array,
+    lowest: Array,
+    guess: Array,
+    unit: float,
+    *,
+    rises: bool,
+    largest: float,
+    accuracy: float,
+) -> tuple[Array, Array]:
+    """As `size_for_power`, for a power that may fall as N grows, level off, or be rough.
+
+    No size beyond `largest` is tried. The real N is the crossing just below the whole one, to
+    within `accuracy` in the probit of power.
+    """
+    excess = _excess_over(power, target)
+    if rises:
+        whole = smallest_size(excess, lowest, guess, unit)
+    else:
+        whole = _first_size(excess, lowest, guess, unit, largest)
+    exact, rows = whole.copy(), np.flatnonzero(np.isfinite(whole))
+    if rows.size:
+        below = np.maximum(whole[rows] - unit, lowest[rows])
+        found = elementwise.find_root(
+            in_any_shape(excess),
+            (below, whole[rows]),
+            args=(rows,),
+            tolerances={"fatol": accuracy, "xrtol": 1e-12},
+        )
+        # There is no crossing where the least size that can be tested is already enough.
+        exact[rows] = np.where(found.success, found.x, below)
+    return exact, whole
+
+
+def _first_size(excess: Excess, lowest: Array, guess: Array, unit: float, largest: float) -> Array:
+    """Climb a ladder of sizes to the first that is enough, then search below that rung."""
+    first = np.ceil(lowest / unit - 1e-9)
+    short, enough = first - 1, np.full(first.shape, np.inf)  # in units
+    rows = np.flatnonzero(np.isfinite(guess))
+    for steps in np.array_split(_LADDER, len(_LADDER) // 20):
+        if not rows.size:
+            break
+        rungs = np.minimum(
+            first[rows, None] + steps, np.maximum(largest // unit, first[rows, None])
+        )
+        reached = (
+            excess(rungs.ravel() * unit, np.repeat(rows, len(steps))).reshape(rungs.shape) >= 0
+        )
+        enough[rows] = np.where(reached, rungs, np.inf).min(axis=1)
+        short[rows] = np.where(rungs < enough[rows, None], rungs, short[rows, None]).max(axis=1)
+        rows = rows[~reached.any(axis=1) & (rungs[:, -1] < largest // unit)]
+    while (rows := np.flatnonzero(np.isfinite(enough) & (enough - short > 1))).size:
+        middle = np.floor((short[rows] + enough[rows]) / 2)
+        reached = excess(middle * unit, rows) >= 0
+        enough[rows[reached]], short[rows[~reached]] = middle[reached], middle[~reached]
+    return np.where(np.isnan(guess), np.nan, enough * unit)
+
+
+def error_df_at(size: ArrayLike, df_denom: Array, nobs: Array, df_step: Array) -> Array:
+    """The error df that a test observed at `nobs` would have at another size."""
+    return np.asarray(df_denom + df_step * (size - nobs))
+
+
+def smallest_testable(df_denom: Array, nobs: Array, df_step: Array) -> Array:
+    """The real size that leaves one error df."""
+    return np.asarray(np.maximum(nobs + (1 - df_denom) / df_step, 1))
+
+
+def f_at_size(
+    f: Array, size: Array, df_denom: Array, nobs: Array, step: Array, lost: Array
+) -> Array:
+    """The F that the observed effect would give at another size: F·N/n.
+
+    In a MANOVA it is T² that grows so. Its F keeps only the share (v − lost)/v of the v error df,
+    and that share grows too.
+    """
+    scaled: Array = f * (size / nobs)
+    if not lost.any():
+        return scaled
+    kept_now, kept_then = df_denom / step, error_df_at(size, df_denom, nobs, step) / step
+    return np.asarray(scaled * (1 + lost / kept_now) / (1 + lost / kept_then))
+
+
+class LeastSignificantNumber:
+    """The sizes at which observed F tests, with F scaled as by `f_at_size`, become significant."""
+
+    def __init__(
+        self,
+        f: Array,
+        u: Array,
+        v: Array,
+        nobs: Array,
+        step: Array,
+        alpha: ArrayLike,
+        lost: ArrayLike = 0.0,
+    ):
+        _, (self.f, self.u, self.v, self.nobs, self.step, self.alpha, self.lost) = flatten(
+            f, u, v, nobs, step, alpha, lost
+        )
+        self.lowest = smallest_testable(self.v, self.nobs, self.step)
+        self.z_alpha = probit(self.alpha)
+
+    def excess(self, size: Array, rows: Array) -> Array:
+        v, nobs, step = self.v[rows], self.nobs[rows], self.step[rows]
+        with np.errstate(over="ignore"):
+            f = f_at_size(self.f[rows], size, v, nobs, step, self.lost[rows])
+            pvalue = f_pvalue(f, self.u[rows], error_df_at(size, v, nobs, step))
+        # The sign comes from p itself: probit could round a p just above α to a tie.
+        gap = np.abs(self.z_alpha[rows] - probit(pvalue))
+        return np.asarray(np.where(pvalue <= self.alpha[rows], gap, -gap - 1e-300))
+
+    def whole(self) -> Array:
+        return smallest_size(self.excess, self.lowest, self._guess())
+
+    def exact(self, whole: Array) -> Array:
+        return exact_size(self.excess, self.lowest, whole)
+
+    def _guess(self) -> Array:
+        """Solve F·N/n = Fc(v at N), with Fc expanded as limit·(1 + bend/v)."""
+        limit = f_critical(self.alpha, self.u, np.inf)
+        bend = np.maximum(self.u * limit - self.u + 2, 0) / 2
+        with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
+            base = self.nobs * limit / self.f
+            # Taking two thirds of the bend off v supplies most of the next term.
+            shift = self.nobs + (bend / 1.5 - self.v) / self.step
+            root = np.hypot(base - shift, 2 * np.sqrt(base * bend / self.step))
+            return np.asarray(np.where(np.isinf(self.v + base), base, (base + shift + root) / 2))

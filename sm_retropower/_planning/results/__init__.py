@@ -1,0 +1,1 @@
+"""The tables that a design's methods return."""

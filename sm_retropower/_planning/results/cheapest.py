@@ -1,0 +1,126 @@
+"""`Design.cheapest`: the number of groups, and the counts within them, that cost least."""
+
+import inspect
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ... import _checks as checks
+from ..._core.arrays import Array
+from ..._core.solvers.least_cost import Problem, least_cost
+from ..._warnings import warn
+from ..._wording import listed, shown
+from ..parts import Points
+from ..power_curve import PowerCurve
+from .grids import labelled
+
+
+def cheapest_table(
+    curve: PowerCurve,
+    tests: list[int],
+    cost: Any,
+    counts: list[str],
+    alpha: Array,
+    sigma: Array,
+    target: Array,
+) -> pd.DataFrame:
+    names, unit = ["nobs", *counts], curve.errors.allocation.unit
+    price = _checked_cost(cost, names)
+    scenarios = np.arange(len(curve.estimands.scenarios))
+    scenario, test, alpha, sigma, target = checks.grid(
+        scenarios, np.array(tests), alpha, sigma, target
+    )
+    checks.check_target(target, alpha)
+    at = Points(scenario, test, curve.smallest[test], sigma)
+    guess = curve.rough_size(at, target, alpha)
+    # A size of inf or NaN, and with it the cost, stays where there is no effect or no test.
+    sizes = np.tile(np.where(np.isnan(guess), np.nan, np.inf)[:, None], len(names))
+    if counts:
+        _check_rising(price, names, unit)
+        for row in np.flatnonzero(np.isfinite(guess)):
+            found = _search(
+                curve, at.take(np.array([row])), alpha[row], target[row], price, len(counts)
+            )
+            sizes[row] = np.inf if found is None else found
+    else:
+        sizes[:, 0] = curve.sample_size(at, target, alpha, unit).whole
+    reached = np.isfinite(sizes[:, 0])
+    if (missed := np.isfinite(guess) & ~reached).any():
+        terms = dict.fromkeys(curve.names[i] for i in test[missed])
+        warn(f"no nobs and counts give {listed(terms)} the target power")
+    total, power = sizes[:, 0].copy(), np.where(np.isinf(guess), alpha, np.nan)
+    total[reached] = [price(tuple(row)) for row in sizes[reached]]
+    chosen = at._replace(nobs=sizes[:, 0], counts=sizes[:, 1:]).take(reached)
+    power[reached] = curve.power(chosen, alpha[reached])
+    columns = {
+        "alpha": alpha,
+        "sigma": sigma,
+        "target": target,
+        **dict(zip(names, sizes.T, strict=True)),
+    }
+    return labelled(curve, scenario, test, columns | {"cost": total, "power": power})
+
+
+def _checked_cost(cost: Any, names: list[str]) -> Callable[[tuple[float, ...]], float]:
+    try:
+        inspect.signature(cost).bind(**dict.fromkeys(names))
+    except (TypeError, ValueError):
+        raise TypeError(
+            f"cost must be a function that takes {listed(names)} by name, not {shown(cost)}"
+        ) from None
+
+    @cache
+    def price(sizes: tuple[float, ...]) -> float:
+        arguments = dict(zip(names, map(int, sizes), strict=True))
+        value = cost(**arguments)
+        if type(value) in (int, float) and math.isfinite(value):  # the full check is slow
+            return float(value)
+        return checks.number(f"the cost at {arguments}", value, checks.FINITE)
+
+    return price
+
+
+def _check_rising(price: Callable[[tuple[float, ...]], float], names: list[str], unit: int) -> None:
+    """What is free would be raised without end."""
+    small = np.array([10.0 * unit] + [10.0] * (len(names) - 1))
+    for name, larger in zip(names, small * (1 + 19 * np.eye(len(names))), strict=True):
+        if price(tuple(larger)) == price(tuple(small)):
+            raise ValueError(
+                f"cost does not rise with {name!r}, so no number of them is cheapest; give each a "
+                "price, however small"
+            )
+
+
+def _search(
+    curve: PowerCurve,
+    at: Points,
+    alpha: float,
+    target: float,
+    price: Callable[[tuple[float, ...]], float],
+    counts: int,
+) -> Array | None:
+    """The search runs over whole units, and then the counts."""
+    scale = np.array([curve.errors.allocation.unit] + [1] * counts)
+
+    def points(trials: Array) -> Points:
+        same = at.take(np.zeros(len(trials), dtype=int))
+        return same._replace(nobs=trials[:, 0] * scale[0], counts=trials[:, 1:])
+
+    def power(trials: Array, df_denom: Array | None) -> Array:
+        sampling = curve.sampling(points(trials))
+        sampling = sampling if df_denom is None else replace(sampling, df_denom=df_denom)
+        return curve.decision.power(sampling, np.full(len(trials), alpha))
+
+    problem = Problem(
+        cost=lambda trials: np.array([price(tuple(row)) for row in (trials * scale).tolist()]),
+        df_denom=lambda trials: curve.sampling(points(trials)).df_denom,
+        power=power,
+        target=target,
+    )
+    found = least_cost(problem, np.array([np.ceil(at.nobs[0] / scale[0] - 1e-9)] + [1.0] * counts))
+    return None if found is None else found * scale

@@ -1,0 +1,88 @@
+"""Draw responses for a planned study and test them. No noncentral distribution is used here."""
+
+from typing import Any
+
+import numpy as np
+
+from ..._core.arrays import Array
+from ..._random import batches
+from ..._wording import shown
+from ..parts import Draw, Points, Statistics
+from ..power_curve import PowerCurve
+
+_BATCH_VALUES = 500_000
+_MOST_VALUES = 20_000_000
+
+
+def rejection_rates(
+    curve: PowerCurve,
+    nobs: int,
+    sigma: float,
+    alpha: float,
+    reps: int,
+    rng: np.random.Generator,
+    errors: Any,
+) -> Array:
+    """The share of `reps` simulated studies that is significant, by scenario and then test."""
+    values = curve.errors.values(nobs)
+    if values > _MOST_VALUES:
+        raise ValueError(
+            f"nobs={nobs:,} is too large to simulate: one study may hold {_MOST_VALUES:,} values. "
+            "power() gives the answer at any size"
+        )
+    draw, simulator = _standardized(errors, rng), curve.errors.simulator(nobs, sigma, rng)
+    scenarios, tests = curve.units.shape
+    truths = [
+        curve.every_test_at(
+            Points(
+                np.array([scenario]), np.zeros(1, int), np.array([float(nobs)]), np.array([sigma])
+            )
+        )
+        for scenario in range(scenarios)
+    ]
+    counts = np.zeros((scenarios, len(curve.names)))
+    for batch in batches(reps, max(_BATCH_VALUES // max(values, tests), 1)):
+        noise = simulator.noise(len(batch), draw)
+        for scenario, truth in enumerate(truths):
+            # Discrete errors can leave no error variance; such a study is significant or not.
+            with np.errstate(divide="ignore", invalid="ignore"):
+                by_test = simulator.statistics(simulator.means(scenario) + noise)
+                found = side_by_side(by_test, curve.units[scenario])
+                counts[scenario] += curve.decision.significant(found, truth, alpha).sum(axis=0)
+    return counts.ravel() / reps
+
+
+def side_by_side(by_test: list[Statistics], units: Array) -> Statistics:
+    """A column for each test. A field that no replicate changes keeps a single row."""
+    fields = zip(*by_test, strict=True)
+    found = Statistics(*(np.column_stack(np.broadcast_arrays(*field)) for field in fields))
+    return found._replace(estimate=found.estimate * units, std_err=found.std_err * np.abs(units))
+
+
+def _standardized(errors: Any, rng: np.random.Generator) -> Draw:
+    """Draws with mean 0 and SD 1, from either generation of scipy's distributions."""
+    if errors is None:
+        return rng.standard_normal
+    classic = hasattr(errors, "rvs")
+    try:
+        mean, sd = (
+            float(errors.mean()),
+            float(errors.std() if classic else errors.standard_deviation()),
+        )
+    except (AttributeError, TypeError):
+        raise TypeError(
+            "errors must be a scipy distribution with its shape given, such as "
+            f"scipy.stats.t(5), not {shown(errors)}"
+        ) from None
+    if not (np.isfinite(mean) and 0 < sd < np.inf):
+        raise ValueError(
+            f"errors needs a finite variance to be rescaled to sigma; its SD is {sd:g}"
+        )
+
+    def draw(shape: tuple[int, ...]) -> Array:
+        values = (
+            errors.rvs(size=shape, random_state=rng) if classic else errors.sample(shape, rng=rng)
+        )
+        return np.asarray((values - mean) / sd)
+
+    return draw

@@ -1,0 +1,121 @@
+"""`summary`: what the report on a finished study says."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import _checks as checks
+from .._retrospective.anova import anova_layout
+from .._retrospective.columns import observed_columns
+from .._retrospective.interpret import f_columns
+from .._retrospective.parameters import detectable_sizes
+from .._retrospective.variance_explained import variance_shares
+from .._sources.dispatch import read_with_estimates
+from .._sources.fits.coefficients import Estimates
+from .._sources.record import Effects
+from .layouts.document import Document, Section, Table
+from .layouts.render import Summary
+from .layouts.result_tables import rounded
+
+_TARGET = 0.8
+_MOST_ESTIMATES = 25
+
+
+def summary(
+    source: Any,
+    *,
+    typ: int | str | None = None,
+    contrasts: Mapping[str, Any] | None = None,
+    alpha: float = 0.05,
+    conf_level: float = 0.95,
+    robust: bool = False,
+) -> Summary:
+    """A report for people: the power table, the effect sizes, what was detectable, the assumptions.
+
+    Parameters
+    ----------
+    source : fit, tuple or dict of fits, ANOVA table, AnovaRM result or MANOVA
+        A statsmodels OLS, WLS, GLS, Gaussian GLM or MixedLM fit; nested fits, the smallest first;
+        fits by response name; or a table from statsmodels, pingouin, R, SPSS, SAS or JMP.
+    typ : {1, 2, 3}, optional
+        The type of sums of squares, for a fit. The default is 3, under any factor coding.
+    contrasts : dict, optional
+        Extra rows for a fit, such as ``{"trend": {"dose": "linear"}}``.
+    alpha, conf_level : float
+        The level of the tests, and of the limits.
+    robust : bool
+        Test with the fit's own robust or clustered covariance, not with sums of squares.
+
+    Returns
+    -------
+    report
+        Print it, show it in a notebook, or call its `as_text()`, `as_html()` or `as_latex()`. The
+        LaTeX needs the booktabs package.
+
+    Examples
+    --------
+    >>> fit = smf.ols("breaks ~ wool * tension", rp.datasets.warpbreaks()).fit()
+    >>> rp.summary(fit).as_text().splitlines()[0].strip()
+    'Retrospective Power Analysis'
+    """
+    alpha, conf_level = checks.levels(alpha, conf_level)
+    effects, estimates = read_with_estimates(source, typ, contrasts, robust)
+    tests, level = anova_layout(effects, {}), f"{100 * conf_level:g}%"
+    if len(tests) == len(effects.terms):  # no Residual row to show the error df
+        tests = tests.assign(df_denom=effects.df_denom)
+    powers = effects.table(observed_columns(effects, alpha, conf_level))
+    sizes = f_columns(effects, _TARGET, alpha, conf_level)
+    if alpha >= _TARGET:
+        del sizes["detectable_f"]
+    shares = variance_shares(effects, conf_level)
+    sizes |= {name: shares[name] for name in ("eta_sq", "omega_sq")}
+    has_f = np.isfinite(effects.nobs).any()
+    sections: list[Section] = [
+        rounded("F tests", tests),
+        rounded(f"Power at the observed effect, with {level} limits", powers),
+        rounded(
+            f"Effect sizes{f', with {level} limits for f' if has_f else ''}", effects.table(sizes)
+        ),
+    ]
+    if estimates and alpha < _TARGET:
+        sections.append(_detectable(estimates, alpha))
+    return Summary(Document("Retrospective Power Analysis", sections, _notes(effects, alpha)))
+
+
+def _detectable(by_response: dict[Any, Estimates], alpha: float) -> Table:
+    parts, footnote = {}, "A coefficient means what the fit's coding makes it mean."
+    for response, estimates in by_response.items():
+        table = detectable_sizes(estimates, None, _TARGET, alpha).set_index("term")
+        table.insert(0, "estimate", estimates.estimate)
+        parts[response] = table[["estimate", "std_err", "detectable"]][:_MOST_ESTIMATES]
+    if any(len(estimates.estimate) > _MOST_ESTIMATES for estimates in by_response.values()):
+        footnote += f" These are the first {_MOST_ESTIMATES}; detectable(fit) gives them all."
+    return rounded(
+        f"The true size detectable with {_TARGET:.0%} power, in the response's units",
+        parts[None] if list(parts) == [None] else pd.concat(parts),
+        footnote,
+    )
+
+
+def _notes(effects: Effects, alpha: float) -> list[str]:
+    sizes = dict.fromkeys(effects.nobs[np.isfinite(effects.nobs)].tolist())
+    nobs = f"nobs = {', '.join(f'{size:.0f}' for size in sizes)}; " if sizes else ""
+    symbols = ["nc is the noncentrality, and _adj corrects its upward bias."]
+    if sizes:
+        symbols += [
+            "lsn is the smallest total size at which the observed effect would be significant.",
+            f"detectable_f is the Cohen's f that has {_TARGET:.0%} power.",
+        ]
+    compared = (
+        "f_upp and detectable_f with the smallest f"
+        if sizes
+        else "detectable with the smallest effect"
+    )
+    return [
+        f"{effects.origin} {nobs}alpha = {alpha:g}.",
+        " ".join([effects.assumptions, *symbols, "eta_sq and omega_sq are partial."]),
+        "Observed power only restates the p-value: it cannot explain a null result.",
+        f"For that, compare {compared} that matters.",
+    ]

@@ -1,0 +1,48 @@
+"""Results with one row for each test, as dots with intervals."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ..._sources.means.typed_means import group_codes
+from .canvas import COLOURS, MARKERS
+from .plot_table import POWER, Drawable, limits, row_label
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class Dots:
+    """A test has the same place in every panel."""
+
+    def __init__(self, table: Drawable, by: str | None, bands: bool):
+        frame, self._series, self._bands = table.frame, table.series, bands
+        if "power_adj" in frame and frame["power_adj"].notna().any():
+            self._series = {"power": "observed", "power_adj": "adjusted"}
+        names = [c for c in table.names if c != by and (c == "term" or frame[c].nunique() > 1)]
+        repeat = frame.groupby(group_codes(frame[[*names, by] if by else names])).cumcount()
+        self.frame = frame.assign(_place=group_codes(frame[names].assign(_repeat=repeat)))
+        self.labels = [row_label(rows, names) for _, rows in self.frame.groupby("_place")]
+        values = [frame[list(self._series)], limits(frame, next(iter(self._series)))]
+        largest = np.nanmax(pd.concat(values, axis=1).to_numpy(float))
+        self._end = 1 if table.label == POWER else 1.1 * largest or 1
+
+    def draw(self, ax: "Axes", rows: pd.DataFrame) -> dict[Any, tuple[Any, str]]:
+        """Gives the legend's entries, under keys that are the same in every panel."""
+        y, first = rows["_place"], next(iter(self._series))
+        ends = limits(rows, first) if self._bands else None
+        entries: dict[Any, tuple[Any, str]] = {}
+        for i, (column, name) in enumerate(self._series.items()):
+            look: dict[str, Any] = {"color": COLOURS[i], "fillstyle": "none" if i else "full"}
+            (dots,) = ax.plot(rows[column], y, MARKERS[i], zorder=3, clip_on=False, **look)
+            entries[i] = dots, name if ends is None else name or column
+        if ends is not None:
+            low, upp = ends.to_numpy().T
+            entries[len(entries)] = ax.hlines(y, low, upp, color=COLOURS[0]), "confidence interval"
+        if "power_sim" in self._series and "std_err" in rows:
+            margin = 2 * rows["std_err"]
+            ax.hlines(y, rows["power_sim"] - margin, rows["power_sim"] + margin, color=COLOURS[1])
+        ax.set_yticks(range(len(self.labels)), self.labels)
+        ax.set(xlim=(0, self._end), ylim=(len(self.labels) - 0.5, -0.5))
+        return entries

@@ -1,0 +1,159 @@
+"""`plot_power`: its panels, axes, target line and legend."""
+
+from typing import TYPE_CHECKING, Any, overload
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ... import _checks as checks
+from ..._sources.means.typed_means import group_codes
+from ..._wording import listed, shown
+from .canvas import GUIDE, add_legend, get_axes, literal
+from .curves import Curves
+from .dots import Dots
+from .plot_table import ERRORS, INPUTS, POWER, drawable, row_label
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_PANELS = 24
+
+
+@overload
+def plot_power(
+    table: pd.DataFrame,
+    *,
+    x: str | None = None,
+    ax: "Axes | None" = None,
+    target: float | None = 0.8,
+    bands: bool = True,
+    by: None = None,
+) -> "Axes": ...
+
+
+@overload
+def plot_power(
+    table: pd.DataFrame,
+    *,
+    x: str | None = None,
+    ax: Any = None,
+    target: float | None = 0.8,
+    bands: bool = True,
+    by: str,
+) -> NDArray[np.object_]: ...
+
+
+def plot_power(
+    table: pd.DataFrame,
+    *,
+    x: str | None = None,
+    ax: Any = None,
+    target: float | None = 0.8,
+    bands: bool = True,
+    by: str | None = None,
+) -> "Axes | NDArray[np.object_]":
+    """Draw one of this package's tables.
+
+    A grid gives a curve for each term and each value of its other inputs, with a band for the
+    confidence limits. A table with one row for each term gives dots with intervals. What is drawn
+    is the table's result: a power, a size, a cost, a detectable effect or η². `estimator_study`
+    gives its bias and width columns against the true power.
+
+    Parameters
+    ----------
+    table : DataFrame
+        A result, or some of its rows or columns.
+    x : str, optional
+        The column for the x axis. By default the input that takes the most values.
+    ax : matplotlib Axes, optional
+        Where to draw. With `by`, a sequence with one for each panel.
+    target : float or None
+        The power that a dashed line marks. None draws no line.
+    bands : bool
+        Draw the confidence limits. Bands that would overlap are outlined, not filled.
+    by : str, optional
+        A column that gets a panel for each of its values, such as "term" or "sigma".
+
+    Returns
+    -------
+    matplotlib Axes
+        With `by`, a one-dimensional array of them.
+
+    Examples
+    --------
+    >>> design = rp.Design("height ~ treatment", rp.datasets.vegetation())
+    >>> table = design.power(range(10, 155, 5), sigma=[150, 200])
+    >>> rp.plot_power(table).get_xlabel()
+    'Total sample size'
+    >>> [ax.get_title() for ax in rp.plot_power(table, by="sigma")]
+    ['sigma = 150', 'sigma = 200']
+    """
+    target = None if target is None else checks.number("target", target, checks.PROBABILITY)
+    bands, found = checks.flag("bands", bands), drawable(table, x)
+    _check_columns(found.frame, x, by)
+    picture: Curves | Dots
+    if x is None and not set(found.inputs) - {by} and found.label != ERRORS:
+        picture, x_label, y_label = Dots(found, by, bands), found.label, "Test"
+        height = 0.25 * len(picture.labels) + 1
+    else:
+        picture, y_label, height = Curves(found, x, by, bands), found.label, 0
+        x_label = {**INPUTS, "power": "True power"}.get(picture.x, literal(picture.x))
+
+    frame = picture.frame
+    panels = [rows for _, rows in frame.groupby(group_codes(frame[[by] if by else []]))]
+    axes = get_axes(ax, len(panels), "ax", is_shared=True, least_height=height)
+    entries: dict[Any, tuple[Any, str]] = {}
+    for panel, rows in zip(axes, panels, strict=True):
+        entries |= picture.draw(panel, rows)
+        panel.set(xlabel=x_label, ylabel=y_label)
+        _add_guide(panel, found.label, target, is_upright=isinstance(picture, Dots))
+        if by:
+            panel.set_title(row_label(rows, [by]), fontsize="medium")
+        if ax is None and not panel.yaxis.get_ticklabels():  # its neighbour has them
+            panel.set_ylabel("")
+
+    handles, labels = zip(*(entries[key] for key in sorted(entries)), strict=True)
+    if by and ax is None:
+        add_legend(axes[0], handles, labels, "figure")
+    else:
+        add_legend(axes[-1], handles, labels, "above" if y_label == "Test" and not by else "auto")
+    return np.array(axes, dtype=object) if by else axes[0]
+
+
+def _check_columns(frame: pd.DataFrame, x: Any, by: Any) -> None:
+    numeric = list(frame.select_dtypes("number"))
+    if x is not None and x not in numeric:
+        raise ValueError(f"x must be one of {listed(numeric, 30)}; got {shown(x)}")
+    if by is None:
+        return
+    if by not in list(frame):
+        raise ValueError(f"by must be one of {listed(frame, 30)}; got {shown(by)}")
+    if by == x:
+        raise ValueError(f"x and by must be different columns; both are {shown(by)}")
+    if frame[by].nunique() > _MOST_PANELS:
+        raise ValueError(
+            f"by={shown(by)} would give {frame[by].nunique()} panels, and {_MOST_PANELS} is the "
+            "most; select fewer rows"
+        )
+
+
+def _add_guide(ax: "Axes", label: str, target: float | None, is_upright: bool) -> None:
+    if label == ERRORS:
+        ax.axhline(0, **GUIDE)
+    if label != POWER:
+        return
+    if not is_upright:
+        ax.set_ylim(0, 1.02)
+    if target is None:
+        return
+    note: dict[str, Any] = {"color": "0.35", "fontsize": "small", "textcoords": "offset points"}
+    text = f"target {target:g}"
+    if is_upright:
+        ax.axvline(target, **GUIDE)
+        at_foot = ax.get_xaxis_transform()
+        ax.annotate(text, (target, 0), (-3, 3), xycoords=at_foot, ha="right", **note)
+    else:
+        ax.axhline(target, **GUIDE)
+        at_right = ax.get_yaxis_transform()
+        ax.annotate(text, (1, target), (-3, -3), xycoords=at_right, ha="right", va="top", **note)

@@ -1,0 +1,1 @@
+"""A pilot study's fit, as the start of a design."""

@@ -1,0 +1,248 @@
+"""A pilot study's fit as the start of a design."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple, NoReturn
+
+import numpy as np
+import pandas as pd
+
+from ..._core.arrays import Array
+from ..._core.distributions.tails import f_pvalue
+from ..._hypotheses.cells import Occupancy
+from ..._hypotheses.contrasts import find_factor
+from ..._hypotheses.layout import Factor, Term
+from ..._hypotheses.span import Hypothesis, Span
+from ..._hypotheses.weights import level_position
+from ..._warnings import warn
+from ..._wording import listed, shown
+from ..fits.inference import Fit
+from ..fits.reloaded import check_levels
+from ..means.formula import Formula, Part, quoted
+from ..means.typed_means import as_frame, group_codes
+from ..model_terms import column_name
+from ..typed_text import tidy
+
+_MOST_CELLS = 100_000
+WEIGHT = "(cell size)"
+ROBUST_PILOT = (
+    "A Design takes the errors to be independent. For robust tests at other sizes, use "
+    "power_details(fit, nobs=..., robust=True)"
+)
+
+
+class Pilot(NamedTuple):
+    formula: Formula
+    means: pd.DataFrame
+    weights: str | None
+    options: dict[str, Any]  # the pilot's own values for other arguments of Design
+    sigma: float
+    df: float | None  # on which σ was estimated, if power can have limits from that
+
+
+def read_pilot(
+    fit: Fit, means: Any, weights: Any, contrasts: Any, block: str | None, sd: Any
+) -> Pilot:
+    layout, model = fit.model.layout, fit.model
+    check_pilot(fit, means, weights, contrasts)
+    _check_portable(fit)
+    kept = [f for f in range(len(layout.factors)) if f != _block_factor(fit, block)]
+    factors = [layout.factors[f] for f in kept]
+    names, observed = [factor.name for factor in factors], weights == "observed"
+    if means is None:
+        frame = _fitted_means(fit, response_name(fit), observed)
+        frame = (
+            frame.groupby(names, observed=True)
+            .agg({response_name(fit): "mean", WEIGHT: "sum"})
+            .reset_index()
+        )
+    else:
+        frame = own_means(fit, means, factors)
+        if observed:
+            frame[WEIGHT] = observed_sizes(frame, row_levels(fit)[names], fit.matrices.data.counts)
+    terms = [term for term in layout.terms if term.factors and term.factors <= set(kept)]
+    cells = Span(model.span.columns[:, layout.columns.slope == 0])
+    _warn_if_unbalanced(fit, cells)
+    return Pilot(
+        pilot_formula(fit, terms, scenario_names(fit, frame, [weights, str(sd), *names])),
+        frame,
+        weights_column(weights),
+        {"covariates": model.span.rank - cells.rank},
+        float(np.sqrt(fit.inference.mse)),
+        fit.inference.test(Hypothesis(model.x[:, :0])).df_denom,
+    )
+
+
+def check_pilot(fit: Fit, means: Any, weights: Any, contrasts: Any) -> None:
+    if fit.matrices.spec is None:
+        refuse_pilot("it was fitted from arrays, so its factors are unknown")
+    _check_contrasts(fit, contrasts)
+    check_levels(fit.results.model, fit.matrices.spec, fit.model.layout)
+    if not isinstance(weights, str):
+        raise TypeError(
+            f"weights must be 'equal', 'observed' or a column of means, not {shown(weights)}"
+        )
+    if means is None and weights not in ("equal", "observed"):
+        raise ValueError(f"without means, weights must be 'equal' or 'observed'; got {weights!r}")
+
+
+def weights_column(weights: str) -> str | None:
+    return {"equal": None, "observed": WEIGHT}.get(weights, weights)
+
+
+def response_name(fit: Fit) -> str:
+    name = fit.results.model.endog_names
+    return column_name(name, ()) or str(name)
+
+
+def scenario_names(fit: Fit, means: pd.DataFrame, taken: list[str]) -> list[str]:
+    response, others = response_name(fit), [str(c) for c in means if c not in {WEIGHT, *taken}]
+    if not others:
+        raise ValueError(f"means needs a column of means, such as {response!r}, beside the factors")
+    return [response] if response in others else others
+
+
+def pilot_formula(fit: Fit, terms: list[Term], scenarios: list[str]) -> Formula:
+    """Those terms, under the pilot's names for them but in the default coding."""
+
+    def parts(term: Term) -> tuple[Part, ...]:
+        factors = [fit.model.layout.factors[f] for f in term.factors]
+        found = [Part.of_column(factor.label, factor.name) for factor in factors]
+        found += [
+            Part.of_column(label, column_name(label, ()) or label) for label in term.covariates
+        ]
+        return tuple(sorted(found, key=lambda part: f":{term.name}:".find(f":{part.label}:")))
+
+    return Formula(scenarios, [(), *map(parts, terms)])
+
+
+def _block_factor(fit: Fit, block: str | None) -> int | None:
+    if block is None:
+        return None
+    layout = fit.model.layout
+    factor = find_factor(layout, block)
+    if crossed := [t.name for t in layout.terms if factor in t.factors and len(t.factors) > 1]:
+        refuse_pilot(f"its blocks also enter {listed(crossed)}, so its σ is not that within blocks")
+    if len(layout.factors) == 1:
+        refuse_pilot("it has no factor but the blocks")
+    return factor
+
+
+def _warn_if_unbalanced(fit: Fit, factors: Span) -> None:
+    """A design takes covariates to be balanced over its cells, as randomization makes them."""
+    model, nobs = fit.model, fit.matrices.data.nobs
+    columns = np.flatnonzero(model.layout.columns.slope)
+    x, constant = model.x[:, columns], Span(model.recoded_span.columns[:, :1]).basis
+    total, left = (((x - q @ (q.T @ x)) ** 2).sum(axis=0) for q in (constant, factors.basis))
+    u, v = max(factors.rank - 1, 1), nobs - factors.rank
+    f = np.maximum(total - left, 0) / u / np.maximum(left / v, 1e-300)
+    related = (f_pvalue(f, u, v) < 0.001) & (left < 0.8 * total) & np.isin(columns, model.span.kept)
+    if related.any():
+        names = [fit.matrices.names[j] for j in columns[related]]
+        warn(
+            f"the pilot's {listed(names)} differs between its "
+            "cells, but a Design takes covariates to be balanced, which gives more power. Unless "
+            "the main study is randomized, use power_details(fit, nobs=...)"
+        )
+
+
+def _check_portable(fit: Fit) -> None:
+    layout = fit.model.layout
+    mixed = [term.name for term in layout.terms if term.factors and term.covariates]
+    for applies, cause in (
+        (not layout.factors, "it has no factors, so it has no cells"),
+        (bool(mixed), f"in {listed(mixed)} the effect of a factor depends on a covariate"),
+        (not fit.matrices.data.equal_variances, "its weights or covariance leave it without one σ"),
+    ):
+        if applies:
+            refuse_pilot(cause)
+
+
+def refuse_pilot(
+    cause: str, advice: str = "power_details(fit, nobs=...) gives its power at other sizes"
+) -> NoReturn:
+    raise ValueError(f"this pilot cannot be carried over to a Design: {cause}. {advice}")
+
+
+def _check_contrasts(fit: Fit, contrasts: Any) -> None:
+    """The design has the default coding, so its coefficients may not be the pilot's."""
+    layout = fit.model.layout
+    plain = all(f.label in (quoted(f.name), f"C({quoted(f.name)})") for f in layout.factors)
+    if isinstance(contrasts, Mapping) and not (plain and layout.intercept is not None):
+        for name, spec in contrasts.items():
+            if not isinstance(spec, Mapping):
+                raise ValueError(
+                    f"contrast {name!r} is about coefficients, and the pilot's coding is not "
+                    "carried over; give it as weights by factor, such as {'dose': [-1, 0, 1]}"
+                )
+
+
+def _level_column(fit: Fit, factor: Factor, codes: Any) -> "pd.Categorical":
+    ordered = fit.matrices.categoricals().get(factor.name, False)
+    return pd.Categorical.from_codes(codes, pd.Index(factor.levels, tupleize_cols=False), ordered)
+
+
+def row_levels(fit: Fit) -> pd.DataFrame:
+    """Each factor's level in each of the pilot's rows, read back from its model matrix."""
+    layout, recoding, exog = fit.model.layout, fit.model.recoding, fit.results.model.exog
+    levels = {}
+    for f, factor in enumerate(layout.factors):
+        term = next((t for t in layout.terms if f in t.factors and not t.covariates), None)
+        if term is None:
+            refuse_pilot(f"{factor.name!r} enters it only together with a covariate")
+        indicators, shape = recoding.indicators(term)
+        codes = exog @ (recoding.from_model @ (indicators @ np.indices(shape)[1 + f].ravel()))
+        levels[factor.name] = _level_column(fit, factor, np.rint(codes).astype(int))
+    return pd.DataFrame(levels, index=range(len(exog)))
+
+
+def observed_sizes(cells: pd.DataFrame, rows: pd.DataFrame, counts: Array | None) -> Array:
+    """How many of `rows`, or how much of their `counts`, each of the cells has."""
+    codes = group_codes(pd.concat([cells[list(rows)], rows]))
+    sizes = np.bincount(codes[len(cells) :], counts, codes.max() + 1)[codes[: len(cells)]]
+    return np.where(cells[list(rows)].isna().any(axis=1), np.nan, sizes)
+
+
+def _fitted_means(fit: Fit, response: str, observed: bool) -> pd.DataFrame:
+    """At the covariates' means: for the pilot's cells, or for every cell that it can estimate."""
+    model, layout = fit.model, fit.model.layout
+    if observed:
+        codes = np.column_stack([column.cat.codes for _, column in row_levels(fit).items()])
+        cells, rows = np.unique(codes, axis=0, return_inverse=True)
+        sizes: Array = np.bincount(rows.ravel(), fit.matrices.data.counts)
+        cells, sizes = cells[sizes > 0], sizes[sizes > 0]
+    elif (count := math.prod(len(factor.levels) for factor in layout.factors)) > _MOST_CELLS:
+        raise ValueError(
+            f"the pilot's factors have {count:,} combinations; pass weights='observed' to keep "
+            "its own cells, or use power_details(fit, nobs=...)"
+        )
+    else:
+        cells = np.argwhere(Occupancy(model).possible(set(range(len(layout.factors)))))
+        sizes = np.ones(len(cells))
+    slopes = np.ones(len(layout.columns.slope))
+    # Covariates do not interact with factors here, so each of their columns has one mean.
+    slopes[layout.columns.slope > 0] = fit.matrices.column_means()[layout.columns.slope > 0]
+    functions = layout.columns.at(dict(enumerate(cells.T))) * slopes
+    known = model.estimable(functions)
+    if not known.any():
+        refuse_pilot("a covariate is aliased with its factors, so it has no adjusted means")
+    frame = pd.DataFrame(
+        {f.name: _level_column(fit, f, cells[known, i]) for i, f in enumerate(layout.factors)}
+    )
+    frame[response] = model.y[:, 0] @ model.estimators(functions[known])
+    frame[WEIGHT] = sizes[known]
+    return frame
+
+
+def own_means(fit: Fit, means: Any, factors: list[Factor]) -> pd.DataFrame:
+    """The user's means, with each factor's levels in the pilot's order."""
+    frame = as_frame(means).copy()
+    for factor in factors:
+        if factor.name not in frame:
+            raise ValueError(
+                f"means needs a column for each of the pilot's factors, and lacks {factor.name!r}"
+            )
+        labels = [tidy(label) for label in frame[factor.name].astype(object)]
+        codes = [-1 if label is None else level_position(label, factor) for label in labels]
+        frame[factor.name] = _level_column(fit, factor, codes)
+    return frame
