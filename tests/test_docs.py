@@ -17,7 +17,7 @@ from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLE = re.compile(r"```python\n(.*?)```\n(?:\n```text\n(.*?)```)?", re.DOTALL)
-API = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+API = "".join(page.read_text(encoding="utf-8") for page in PAGES if page.name.startswith("api"))
 
 
 @pytest.fixture(autouse=True)
