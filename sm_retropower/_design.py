@@ -2,7 +2,6 @@
 
 import inspect
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -10,8 +9,10 @@ from numpy.typing import ArrayLike
 
 from . import _checks as checks
 from ._planning.allocation import warn_if_coarse
+from ._planning.inputs.arguments import specify
+from ._planning.inputs.from_pilot import specify_from_pilot
 from ._planning.inputs.pairs import specify_pairs
-from ._planning.inputs.specification import PilotError, Specification, specify
+from ._planning.inputs.specification import Specification
 from ._planning.inputs.standardized import specify_effect
 from ._planning.planner import Planner
 from ._planning.results import grids
@@ -24,18 +25,13 @@ from ._report.layouts.text_layout import as_plain_text
 from ._report.plan.description import describe
 from ._report.plan.plan_summary import plan_summary
 from ._report.plots.means_plot import draw_means
-from ._sources.dispatch import require_fit
-from ._sources.fits.mixed import Mixed
 from ._sources.means.exemplary import exemplary_fit
-from ._sources.means.formula import Formula, parse_formula
+from ._sources.means.formula import parse_formula
 from ._sources.means.textbook import read_textbook
 from ._sources.means.typed_means import as_frame
-from ._sources.pilots.cell_pilot import ROBUST_PILOT, read_pilot
-from ._sources.pilots.mixed_pilot import read_mixed_pilot
 from ._sources.variances.statement import RandomEffects
 from ._storage.migration import migrate
 from ._storage.plain_data import Stored, restore, store
-from ._warnings import warn
 from ._wording import listed, shown, unused_name
 
 if TYPE_CHECKING:
@@ -66,8 +62,9 @@ class Design:
         within a block.
     covariates : int
         The number of covariates in the analysis. Each costs one error df.
-    covariate_r2 : float
-        The share of σ² that they explain.
+    covariate_r2 : float or dict
+        The share of σ² that they explain. With `random`, the share of each variance, by its key
+        and "Residual".
     within : str or list of str, optional
         The within-subject factors. `nobs` then counts subjects, and σ is the SD of one measurement.
     corr : float or matrix
@@ -81,6 +78,9 @@ class Design:
         The column with each cell's own SD. The tests are then Welch's, and `sigma` is left out.
     random_covariates : bool
         Allow for chance imbalance in the covariates, which costs power in a small study.
+    retention : str, optional
+        With `within` or `random`: the column with the share of subjects still observed in each
+        row. `nobs` then counts those who are enrolled.
 
     Examples
     --------
@@ -99,25 +99,22 @@ class Design:
         typ: int | str = 3,
         blocks: bool = False,
         covariates: int = 0,
-        covariate_r2: float = 0.0,
+        covariate_r2: float | Mapping[str, float] = 0.0,
         within: str | Sequence[str] | None = None,
         corr: ArrayLike | None = None,
         within_test: str = "univariate",
         random: RandomEffects | None = None,
         sd: str | None = None,
         random_covariates: bool = False,
+        retention: str | None = None,
     ):
-        given: Any = formula  # from_fit passes a Formula
-        if not isinstance(given, str | Formula):
-            raise TypeError(f"formula must be a string such as 'mean ~ A * B', not {shown(given)}")
+        if not isinstance(formula, str):
+            raise TypeError(
+                f"formula must be a string such as 'mean ~ A * B', not {shown(formula)}"
+            )
         frame = as_frame(means)
-        if isinstance(given, str):
-            caller = (here := inspect.currentframe()) and here.f_back
-            scope = {**caller.f_globals, **caller.f_locals} if caller else {}
-            del here, caller
-            given = parse_formula(given, list(frame.columns), scope)
         spec = specify(
-            given,
+            parse_formula(formula, list(frame.columns), _scope_of_caller()),
             frame,
             weights=weights,
             contrasts=contrasts,
@@ -131,10 +128,17 @@ class Design:
             random=random,
             sd=sd,
             random_covariates=random_covariates,
+            retention=retention,
         )
         self._planner = Planner(spec)
-        for message in self._planner.errors.doubts:
-            warn(message)
+        self._planner.warn_about_the_design()
+
+    @classmethod
+    def _stated(cls, spec: Specification) -> "Design":
+        """A design that is new, and so has not yet given its warnings."""
+        design = cls._of(spec)
+        design._planner.warn_about_the_design()
+        return design
 
     @classmethod
     def _of(cls, spec: Specification) -> "Design":
@@ -157,7 +161,7 @@ class Design:
         """A full factorial design from a table whose index and columns are the factors.
 
         Levels keep the order typed, and the scenario is called "mean". The options are those of
-        `Design`, except that `weights` and `sd` are tables of the same shape.
+        `Design`, except that `weights`, `sd` and `retention` are tables of the same shape.
 
         Examples
         --------
@@ -167,7 +171,7 @@ class Design:
         ['arm', 'dose', 'arm:dose']
         """
         formula, means, columns = read_textbook(
-            table, weights=options.pop("weights", None), sd=options.pop("sd", None)
+            table, **{name: options.pop(name, None) for name in ("weights", "sd", "retention")}
         )
         options.update(columns)
         return cls(formula, means, **options)
@@ -204,7 +208,7 @@ class Design:
         >>> rp.Design.from_effect({"arm": 2, "dose": 3}, f=0.25).sample_size()["nobs"].tolist()
         [132.0, 162.0, 162.0]
         """
-        return cls._of(specify_effect(levels, f, eta_sq, options))
+        return cls._stated(specify_effect(levels, f, eta_sq, options))
 
     @classmethod
     def from_fit(
@@ -243,27 +247,7 @@ class Design:
         >>> rp.Design.from_fit(pilot).sample_size()["nobs"].tolist()
         [120.0, 36.0, 66.0]
         """
-        checks.refuse(f"to a pilot. {ROBUST_PILOT}", robust=checks.flag("robust", robust) or None)
-        checks.refuse(
-            "to a pilot, whose rows are independent; use Design", within=options.get("within")
-        )
-        fitted = require_fit(fit, "fit", advice=ROBUST_PILOT)
-        if isinstance(weights, str) and weights.lower() in ("equal", "observed"):
-            weights = weights.lower()
-        contrasts, block = options.get("contrasts"), options.get("blocks")
-        if isinstance(fitted.inference, Mixed):
-            checks.refuse("to a MixedLM pilot, whose groups are its blocks", blocks=block or None)
-            pilot = read_mixed_pilot(fitted, fitted.inference, means, weights, contrasts)
-        elif isinstance(block, str):
-            pilot = read_pilot(fitted, means, weights, contrasts, block, options.get("sd"))
-            options["blocks"] = True
-        else:
-            pilot = read_pilot(fitted, means, weights, contrasts, None, options.get("sd"))
-        formula: Any = pilot.formula
-        design = cls(formula, pilot.means, weights=pilot.weights, **pilot.options | options)
-        error = PilotError(pilot.sigma, pilot.df, pilot.options.get("covariates", 0))
-        design._planner = Planner(replace(design._planner.spec, pilot=error))
-        return design
+        return cls._stated(specify_from_pilot(fit, means, weights, robust, options))
 
     def __repr__(self) -> str:
         return as_plain_text(describe(self._planner))
@@ -567,7 +551,7 @@ class Design:
         reps = int(checks.number("reps", reps, checks.COUNT))
         size = self._planner.size(nobs)
         curve = self._planner.curve(alternative, margin)
-        rates = rejection_rates(curve, size, sd, alpha, reps, generator(rng), errors)
+        rates = rejection_rates(self._planner, curve, size, sd, alpha, reps, generator(rng), errors)
         return grids.simulation_table(curve, alpha, sd, size, rates, reps)
 
     def summary(
@@ -634,6 +618,14 @@ class Design:
             list(self._planner.spec.options.within),
             ax,
         )
+
+
+def _scope_of_caller() -> dict[str, Any]:
+    """The names that the code which calls `Design` can see."""
+    frame = inspect.currentframe()
+    for _ in range(2):
+        frame = frame and frame.f_back
+    return {**frame.f_globals, **frame.f_locals} if frame else {}
 
 
 def _restore_design(stored: Stored, kind: type[Design] = Design) -> Design:

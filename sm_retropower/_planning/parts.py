@@ -5,7 +5,7 @@ estimates vary at some N and σ, and how one study is drawn and analysed. A *dec
 that gives a significant result. Neither knows which variant of the other it is paired with.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol
 
@@ -94,26 +94,16 @@ UNTESTABLE = Statistics(*np.full((5, 1), np.nan))
 class Simulator(Protocol):
     """Studies of one size and σ."""
 
-    def means(self, scenario: int) -> Array:
-        """The expected responses of one study, or an array that broadcasts to them."""
-
-    def noise(self, reps: int, draw: Draw) -> Array: ...
+    def responses(self, reps: int, draw: Draw) -> Iterator[Array]:
+        """For each scenario in turn, that many studies along the first axis."""
 
     def statistics(self, y: Array) -> list[Statistics]:
         """Analyse the studies along the first axis, and give each test's results."""
 
 
-class Account(NamedTuple):
-    """An error model in words, for a printed design and for reports."""
-
-    units: str  # what nobs counts, in the plural
-    observations: float  # how many there are for each of those, on average
-    analysis: str  # to follow "The planned method is"
-    assumptions: dict[str, str]  # whole sentences under their headings, with every value
-    method: str  # to follow "Power was computed"
-
-
 class ErrorModel(Protocol):
+    """The formulas of an error model. Its simulator and its facts are apart from them."""
+
     allocation: Allocation
     smallest: Array  # for each test, the real N from which it can be run
     largest: float  # the N that stands for an infinite one
@@ -131,14 +121,6 @@ class ErrorModel(Protocol):
 
     def shares_variance(self) -> bool:
         """Whether those tests' standard errors are fixed multiples of one estimate of σ."""
-
-    def account(self, sigma: str) -> Account:
-        """`sigma` is its value as text, or its name."""
-
-    def values(self, nobs: int) -> int:
-        """How many numbers one simulated study holds."""
-
-    def simulator(self, nobs: int, sigma: float, rng: np.random.Generator) -> Simulator: ...
 
 
 class Decision(Protocol):

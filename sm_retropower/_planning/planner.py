@@ -14,10 +14,14 @@ from .allocation import check_size
 from .decisions.choice import t_test
 from .decisions.family import Family
 from .decisions.single_tests import FTest, TTest
-from .error_models.selection import error_model
+from .error_models.selection import choose_error_model
 from .estimands import Estimands
+from .facts import ErrorFacts
 from .inputs.specification import Pairs, Specification
+from .parts import ErrorModel, Simulator
 from .power_curve import PowerCurve
+
+_MOST_SIMULATED_VALUES = 20_000_000
 
 
 class Planner:
@@ -26,7 +30,27 @@ class Planner:
     def __init__(self, spec: Specification):
         self.spec = spec
         self.estimands = Estimands(spec.source, spec.hypotheses)
-        self.errors = error_model(spec, self.estimands)
+        self._declared = choose_error_model(spec.options.given)
+        self.errors: ErrorModel = self._declared.formulas(spec, self.estimands)
+
+    def warn_about_the_design(self) -> None:
+        for message in self.errors.doubts:
+            warn(message)
+
+    def facts(self) -> ErrorFacts:
+        return self._declared.facts(self.errors)
+
+    def study_size(self, nobs: int) -> int:
+        """How many numbers one simulated study holds."""
+        return self._declared.study_size(self.errors, nobs)
+
+    def simulator(self, nobs: int, sigma: float, rng: np.random.Generator) -> Simulator:
+        if self.study_size(nobs) > _MOST_SIMULATED_VALUES:
+            raise ValueError(
+                f"nobs={nobs:,} is too large to simulate: one study may hold "
+                f"{_MOST_SIMULATED_VALUES:,} values. power() gives the answer at any size"
+            )
+        return self._declared.simulator(self.errors, nobs, sigma, rng)
 
     def curve(self, alternative: Any = "two-sided", margin: Any = None) -> PowerCurve:
         test, pairs = t_test(alternative, margin), self.spec.pairs
@@ -38,8 +62,9 @@ class Planner:
                     "a margin is about a difference in the response's units, and no test of this "
                     "design estimates one; use design.pairwise(factor), or a contrast with one df"
                 )
-        for message in [] if plain else self.spec.sign_doubts:
-            warn(message)
+        if not plain:
+            for message in self.spec.sign_doubts:
+                warn(message)
         each = PowerCurve(self.estimands, self.errors, FTest() if plain else test)
         if pairs is None or len(each.names) == 1:
             return each

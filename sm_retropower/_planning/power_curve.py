@@ -57,7 +57,7 @@ class PowerCurve:
 
     def every_test_at(self, point: Points) -> Sampling:
         tests = np.arange(len(self.estimands.names))
-        return self.sampling(point.take(0 * tests)._replace(test=tests))
+        return self.sampling(point.take(np.zeros_like(tests))._replace(test=tests))
 
     def power(self, at: Points, alpha: Array) -> Array:
         return self.decision.power(self.sampling(at), alpha)

@@ -98,7 +98,7 @@ def migrate(attributes: dict[str, Any]) -> Specification:
             "contrasts": {},
         }
     )
-    return replace(spec, options=replace(spec.options, typ=_type_of(spec)))
+    return replace(spec, typ=_type_of(spec))
 
 
 def _type_of(spec: Specification) -> int:

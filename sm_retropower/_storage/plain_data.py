@@ -1,7 +1,8 @@
-"""Format 2: a design as a version number and plain data, which names no class of ours.
+"""Formats 2 and 3: a design as a version number and plain data, which names no class of ours.
 
 The model matrix and the hypotheses are stored as numbers. So a design gives the results that it
-gave when it was stored, even if a function in its formula has been changed since.
+gave when it was stored, even if a function in its formula has been changed since. A design is
+stored in format 2, which 0.2.0 reads too, unless it has an option that only format 3 can hold.
 """
 
 from typing import Any
@@ -15,16 +16,19 @@ from .._planning.allocation import whole_counts
 from .._planning.inputs.specification import (
     Options,
     Pairs,
-    PilotError,
+    PilotEstimates,
     Specification,
     StandardizedEffect,
 )
 from .._sources.means.exemplary import build_exemplary
 from .._sources.means.formula import Formula, Part
 from .._sources.means.typed_means import Cells
-from .._sources.variances.statement import RandomEffects, arguments
+from .._sources.variances.statement import from_stored, stored_form
 
-VERSION = 2
+NEWEST_FORMAT = 3
+_FORMAT_2_OPTIONS = {"blocks", "covariates", "covariate_r2", "random_covariates"}
+_FORMAT_2_OPTIONS |= {"within", "corr", "within_test", "random", "sd"}
+_ARRAY_OPTIONS = ("corr", "sd", "retention")
 Stored = dict[str, Any]
 
 
@@ -67,26 +71,36 @@ def _unpack_labels(stored: Stored, rows: int) -> pd.DataFrame:
     )
 
 
-def _pack_options(options: Options) -> Stored:
-    return vars(options) | {
-        "corr": pack(options.corr),
-        "sd": pack(options.sd),
-        "random": options.random and arguments(options.random),
-    }
+def _pack_options(options: Options) -> tuple[Stored, int]:
+    """Those that are not at their defaults, and the first format that can hold them."""
+    stored = {name: getattr(options, name) for name in options.given}
+    if options.covariate_shares:
+        stored["covariate_shares"] = options.covariate_shares
+    is_old = set(stored) <= _FORMAT_2_OPTIONS and options.within_test != "mmrm"
+    if options.covariates and (options.random or options.within):
+        is_old = False  # 0.2.0 would leave them out without a word
+    version = 2 if is_old else 3
+    stored |= {name: pack(stored[name]) for name in _ARRAY_OPTIONS if name in stored}
+    if options.random:
+        stored["random"], needed = stored_form(options.random)
+        version = max(version, needed)
+    return stored, version
 
 
 def _unpack_options(stored: Stored) -> Options:
     """An option that was not stored has its default."""
-    options: Stored = stored | {name: _unpack_optional(stored.get(name)) for name in ("corr", "sd")}
+    options = {name: value for name, value in stored.items() if name != "typ"}
+    options |= {name: _unpack_optional(stored.get(name)) for name in _ARRAY_OPTIONS}
     if options.get("random"):
-        options["random"] = RandomEffects(*options["random"])
+        options["random"] = from_stored(options["random"])
     return Options(**options)
 
 
 def store(spec: Specification) -> Stored:
     formula, cells = spec.source.formula, spec.source.cells
+    options, version = _pack_options(spec.options)
     return {
-        "version": VERSION,
+        "version": version,
         "scenarios": list(formula.scenarios),
         "terms": [[tuple(part) for part in term] for term in formula.terms],
         "outside": dict(formula.outside),
@@ -100,9 +114,10 @@ def store(spec: Specification) -> Stored:
             name: {"basis": pack(basis), "offset": pack(offset), "rows": pack(rows)}
             for name, (basis, offset, rows) in spec.hypotheses.items()
         },
-        "options": _pack_options(spec.options),
+        "options": options | {"typ": spec.typ},
         "sign_doubts": list(spec.sign_doubts),
-        "pilot": spec.pilot and tuple(spec.pilot),
+        "pilot": spec.pilot and spec.pilot[:3],
+        "pilot_has_means": bool(spec.pilot and spec.pilot.has_means),
         "effect": spec.effect and tuple(spec.effect),
         "pairs": spec.pairs and tuple(spec.pairs),
         "contrasts": dict(spec.contrasts),
@@ -110,16 +125,20 @@ def store(spec: Specification) -> Stored:
 
 
 def restore(stored: Stored) -> Specification:
-    if stored["version"] != VERSION:
+    if stored["version"] > NEWEST_FORMAT:
         raise ValueError(
             f"this Design was stored in format {stored['version']}, by a later release of "
-            f"sm_retropower. This release reads formats 1 to {VERSION}; upgrade it"
+            f"sm_retropower. This release reads formats 1 to {NEWEST_FORMAT}; upgrade it"
         )
     terms = [tuple(Part(*part) for part in term) for term in stored["terms"]]
     formula = Formula(stored["scenarios"], terms, stored["outside"], stored["modules"])
     weights = _unpack(stored["weights"])
     labels = _unpack_labels(stored["labels"], len(weights))
     cells = Cells(labels, _unpack(stored["means"]), weights, ordered=stored["ordered"])
+    pilot = None
+    if stored["pilot"]:
+        has_means = stored.get("pilot_has_means", False)
+        pilot = PilotEstimates(*stored["pilot"])._replace(has_means=has_means)
     return Specification(
         build_exemplary(formula, cells, whole_counts(weights), _unpack(stored["matrix"])),
         {
@@ -127,8 +146,9 @@ def restore(stored: Stored) -> Specification:
             for name, h in stored["hypotheses"].items()
         },
         _unpack_options(stored["options"]),
+        stored["options"].get("typ", 3),
         stored["sign_doubts"],
-        stored["pilot"] and PilotError(*stored["pilot"]),
+        pilot,
         stored["effect"] and StandardizedEffect(*stored["effect"]),
         stored["pairs"] and Pairs(*stored["pairs"]),
         stored["contrasts"],

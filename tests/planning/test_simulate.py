@@ -22,7 +22,7 @@ def test_the_statistics_are_those_of_a_full_refit(random):
     design = rp.Design(
         "m ~ A + B", means, weights="n", blocks=True, covariates=2, random_covariates=random
     )
-    analysis, y = design._planner.errors.simulator(30, 1, rng), rng.normal(size=(1, 3, 10))
+    analysis, y = design._planner.simulator(30, 1, rng), rng.normal(size=(1, 3, 10))
     data = means.iloc[np.tile(analysis.fit.group, 3)].assign(
         y=y.ravel(), block=np.repeat(range(3), 10)
     )

@@ -190,7 +190,7 @@ class Family:
 
 def _settings(at: Points) -> Array:
     """A row for each point, with all that it says but the test."""
-    return np.column_stack([x for x in at._replace(test=0 * at.test) if x is not None])
+    return np.column_stack([x for x in at._replace(test=np.zeros_like(at.test)) if x is not None])
 
 
 def _step_down(pvalues: Array, levels: Array) -> Array:

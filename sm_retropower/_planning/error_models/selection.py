@@ -1,23 +1,37 @@
-"""Which error model a design has."""
+"""Which error model a design has, and the one place that refuses the options it does not take."""
 
-import numpy as np
+from collections.abc import Mapping
+from typing import Any
 
-from ..estimands import Estimands
-from ..inputs.specification import Specification
-from ..parts import ErrorModel
-from .independent import Independent
-from .random_effects import MixedModel
-from .repeated_measures import RepeatedMeasures
-from .unequal_variances import UnequalVariances
+from ..._wording import shown
+from .declaration import Declaration
+from .independent import INDEPENDENT
+from .random_effects import RANDOM_EFFECTS
+from .repeated_measures import REPEATED_MEASURES
+from .unequal_variances import UNEQUAL_VARIANCES
+
+# The first that applies is chosen.
+_MODELS: tuple[Declaration[Any], ...] = (
+    RANDOM_EFFECTS,
+    REPEATED_MEASURES,
+    UNEQUAL_VARIANCES,
+    INDEPENDENT,
+)
 
 
-def error_model(spec: Specification, estimands: Estimands) -> ErrorModel:
-    options = spec.options
-    if options.random:
-        return MixedModel(spec, estimands, options.random)
-    if options.corr is not None:
-        sd = options.relative_sd[: len(options.corr)] if options.sd is not None else 1.0
-        return RepeatedMeasures(spec, estimands, options.corr * np.outer(sd, sd))
-    if options.sd is not None:
-        return UnequalVariances(spec, estimands, options.relative_sd)
-    return Independent(spec, estimands)
+def choose_error_model(given: Mapping[str, Any]) -> Declaration[Any]:
+    """`given` holds the options that are not at their defaults."""
+    chosen = next(model for model in _MODELS if model.applies(given))
+    for name, value in given.items():
+        if name not in chosen.takes:
+            raise ValueError(f"{name}={shown(value)} does not apply {_reason(name, given, chosen)}")
+    return chosen
+
+
+def _reason(name: str, given: Mapping[str, Any], chosen: Declaration[Any]) -> str:
+    if name in chosen.advice:
+        return f"together with {chosen.chosen_by}. {chosen.advice[name]}"
+    takers = [model for model in _MODELS if name in model.takes]
+    if any(model.applies(given) for model in takers):
+        return f"together with {chosen.chosen_by}"
+    return "without " + " or ".join(dict.fromkeys(model.chosen_by for model in reversed(takers)))

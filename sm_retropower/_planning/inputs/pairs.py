@@ -33,9 +33,10 @@ def specify_pairs(spec: Specification, factor: Any, control: Any, adjust: Any) -
     cells = _cells(spec.source, factors)
     count = len(cells) - 1 if control is not None else len(cells) * (len(cells) - 1) // 2
     if not 0 < count <= MOST_PAIRS:
+        advice = "; compare with a control, or merge levels" if count and control is None else ""
         raise ValueError(
             f"{len(cells):,} means give {count:,} pairs, and a family takes 1 to {MOST_PAIRS:,}"
-            + "; compare with a control, or merge levels" * bool(count and control is None)
+            + advice
         )
     if control is None:
         reference, pairs = None, list(itertools.combinations(cells, 2))

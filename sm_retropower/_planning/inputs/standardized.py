@@ -12,13 +12,16 @@ from ..._sources.means.factorial import Factorial, Term
 from ..._wording import unused_name
 from ..parts import Points
 from ..planner import Planner
-from .specification import NO_MEANS, Specification, StandardizedEffect, specify
+from .arguments import specify
+from .specification import NO_MEANS, Specification, StandardizedEffect
+
+_NEED_MEANS = ("contrasts", "weights", "sd", "retention", "sampled", "family")
 
 
 def specify_effect(levels: Any, f: Any, eta_sq: Any, options: dict[str, Any]) -> Specification:
     if (f is None) == (eta_sq is None):
         raise ValueError("give one of f and eta_sq, not " + ("neither" if f is None else "both"))
-    checks.refuse(NO_MEANS, **{name: options.get(name) for name in ("contrasts", "weights", "sd")})
+    checks.refuse(NO_MEANS, **{name: options.get(name) for name in _NEED_MEANS})
     factorial, measure = Factorial(levels), "f" if eta_sq is None else "eta_sq"
     stated = _scenarios(factorial, measure, f if eta_sq is None else eta_sq)
     # A design in which every term has f = 1 shows how f turns into λ.
@@ -72,7 +75,7 @@ def _as_f(
             "variances; give f, the SD of the term's effects over the residual SD"
         )
     tests = np.array([probe.estimands.names.index(":".join(term)) for term in factorial.terms])
-    at = Points(0 * tests, tests, probe.errors.smallest[tests], np.ones(len(tests)))
+    at = Points(np.zeros_like(tests), tests, probe.errors.smallest[tests], np.ones(len(tests)))
     nc_per_unit = dict(zip(factorial.terms, probe.errors.sampling(at).nc / at.nobs, strict=True))
 
     def f_of(term: Term, eta_sq: float) -> float:

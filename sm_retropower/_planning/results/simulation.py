@@ -8,13 +8,14 @@ from ..._core.arrays import Array
 from ..._random import batches
 from ..._wording import shown
 from ..parts import Draw, Points, Statistics
+from ..planner import Planner
 from ..power_curve import PowerCurve
 
 _BATCH_VALUES = 500_000
-_MOST_VALUES = 20_000_000
 
 
 def rejection_rates(
+    planner: Planner,
     curve: PowerCurve,
     nobs: int,
     sigma: float,
@@ -24,13 +25,8 @@ def rejection_rates(
     errors: Any,
 ) -> Array:
     """The share of `reps` simulated studies that is significant, by scenario and then test."""
-    values = curve.errors.values(nobs)
-    if values > _MOST_VALUES:
-        raise ValueError(
-            f"nobs={nobs:,} is too large to simulate: one study may hold {_MOST_VALUES:,} values. "
-            "power() gives the answer at any size"
-        )
-    draw, simulator = _standardized(errors, rng), curve.errors.simulator(nobs, sigma, rng)
+    draw, simulator = _standardized(errors, rng), planner.simulator(nobs, sigma, rng)
+    values = planner.study_size(nobs)
     scenarios, tests = curve.units.shape
     truths = [
         curve.every_test_at(
@@ -42,13 +38,12 @@ def rejection_rates(
     ]
     counts = np.zeros((scenarios, len(curve.names)))
     for batch in batches(reps, max(_BATCH_VALUES // max(values, tests), 1)):
-        noise = simulator.noise(len(batch), draw)
-        for scenario, truth in enumerate(truths):
+        for scenario, y in enumerate(simulator.responses(len(batch), draw)):
             # Discrete errors can leave no error variance; such a study is significant or not.
             with np.errstate(divide="ignore", invalid="ignore"):
-                by_test = simulator.statistics(simulator.means(scenario) + noise)
-                found = side_by_side(by_test, curve.units[scenario])
-                counts[scenario] += curve.decision.significant(found, truth, alpha).sum(axis=0)
+                found = side_by_side(simulator.statistics(y), curve.units[scenario])
+                significant = curve.decision.significant(found, truths[scenario], alpha)
+            counts[scenario] += significant.sum(axis=0)
     return counts.ravel() / reps
 
 

@@ -5,12 +5,12 @@ import textwrap
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._planning.cell_words import cell_levels
 from ..._planning.inputs.specification import Pairs, Specification
-from ..._planning.parts import Account
 from ..._planning.planner import Planner
 from ..._wording import figure, figures, level_text, series
 from ..layouts.document import Document, Facts, Table
+from .account import Account, account_of
+from .cell_words import cell_levels
 
 MEASURES = {"f": "Cohen's f", "eta_sq": "partial eta squared"}
 _ADJUSTMENTS = {
@@ -28,7 +28,7 @@ _MOST_ROWS, _MOST_SCENARIOS, _MOST_CONTRASTS, _MOST_LETTERS = 16, 5, 4, 240
 def describe(planner: Planner) -> Document:
     """A short account, however large the design."""
     spec = planner.spec
-    account = planner.errors.account("1" if spec.effect else "sigma")
+    account = account_of(planner, "1" if spec.effect else "sigma")
     sentences = assumptions(planner, account, most_contrasts=_MOST_CONTRASTS)
     if spec.pilot and spec.options.sd is None:
         df = f", on {spec.pilot.df:g} df" if spec.pilot.df else ""
@@ -102,7 +102,7 @@ def analysis_sentence(spec: Specification, account: Account) -> str:
     if len(terms) > 1 or () not in formula.terms:
         sentence += f", with the terms {formula.right_side}"
     if len(terms) > 1 and not spec.pairs:
-        sentence += f" and Type {'I' * spec.options.typ} tests"
+        sentence += f" and Type {'I' * spec.typ} tests"
     return sentence + "."
 
 

@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._core.arrays import Array
-from ..._planning.cell_words import by_cell
 from ..._planning.decisions.single_tests import TTest
 from ..._planning.inputs.specification import Specification, StandardizedEffect
-from ..._planning.parts import Account
 from ..._planning.planner import Planner
 from ..._version import __version__
 from ..._wording import figure, figures, percent, series
+from .account import Account
+from .cell_words import by_cell
 from .description import (
     MEASURES,
     analysis_sentence,
@@ -137,7 +137,7 @@ def _subject(spec: Specification, name: str) -> str:
     if spec.hypotheses[name].rows is not None:
         words = f" ({spec.contrasts[name]})" if name in spec.contrasts else ""
         return f'the contrast "{name}"{words}'
-    at_zero = spec.source.model.layout.tested_at_zero() if spec.options.typ == 3 else {}
+    at_zero = spec.source.model.layout.tested_at_zero() if spec.typ == 3 else {}
     origins = [f"{regressor} is 0" for regressor, terms in at_zero.items() if name in terms]
     return name + (f" where {series(origins)}" if origins else "")
 

@@ -7,7 +7,6 @@ import pandas as pd
 
 from ... import _checks as checks
 from ..._planning.allocation import warn_if_coarse
-from ..._planning.cell_words import cell_levels
 from ..._planning.decisions.choice import t_test
 from ..._planning.parts import Points
 from ..._planning.planner import Planner
@@ -17,6 +16,8 @@ from ..._wording import figure, percent
 from ..layouts.document import Document, Facts, Section, Table
 from ..layouts.render import PlanSummary
 from ..layouts.result_tables import rounded
+from .account import account_of
+from .cell_words import cell_levels
 from .description import assumptions, effects_table, scenario_names
 from .paragraph import Plan, paragraph
 
@@ -82,7 +83,7 @@ def plan_summary(
     if np.isfinite(nobs) and sizes["nobs"].nunique() > 1:
         sizes[f"power at {nobs:.0f}"] = curve.power(at, np.full(tests.shape, alpha))
 
-    account = planner.errors.account(figure(sd))
+    account = account_of(planner, figure(sd))
     pilot = _pilot_sentence(planner) if sigma is None else ""
     facts = assumptions(planner, account) | {"Pilot": pilot, **_decision_facts(plan)}
     sections: list[Section] = [

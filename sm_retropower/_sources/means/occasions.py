@@ -50,13 +50,13 @@ def arrange(cells: Cells, within: list[str]) -> tuple[Cells, int]:
             f"{weights[group, occasion]:g}, but its group has {weights[group, 0]:g}. "
             "Weights count subjects, so a group has one weight"
         )
-    if cells.sd is not None:
-        first_group = np.resize(cells.sd[: len(combinations)], len(cells.sd))
-        if (differs := ~np.isclose(cells.sd, first_group, 1e-12, 0)).any():
+    if (sd := cells.beside.get("sd")) is not None:
+        first_group = np.resize(sd[: len(combinations)], len(sd))
+        if (differs := ~np.isclose(sd, first_group, 1e-12, 0)).any():
             row = int(np.argmax(differs))
             raise ValueError(
                 f"with within=, the SDs may differ by occasion but not by group: the cell "
-                f"{cells.name(row)} has {cells.sd[row]:g}, and the first group {first_group[row]:g}"
+                f"{cells.name(row)} has {sd[row]:g}, and the first group {first_group[row]:g}"
             )
     return cells, len(combinations)
 

@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from numbers import Real
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from ... import _checks as checks
 from ..._core.arrays import Array
 from ..._wording import cell_name, listed, shown
 from ..frames import as_pandas
@@ -14,6 +16,16 @@ from ..typed_text import WITH_COMMA, check_separator, numeral, tidy, why_no_numb
 
 # Names a row of the user's frame, for a message.
 Where = Callable[[int], str]
+_BESIDE = {
+    "sd": ("SD", checks.Rule("an SD must be above 0", lambda x: x > 0)),
+    "retention": (
+        "retention",
+        checks.Rule(
+            "retention is the share that is still observed, above 0 and at most 1",
+            lambda x: (x > 0) & (x <= 1),
+        ),
+    ),
+}
 
 
 class Cells(NamedTuple):
@@ -23,13 +35,14 @@ class Cells(NamedTuple):
     # How the variables were stored: numbers typed as text, and Categoricals that are ordered.
     were_text: Sequence[str] = ()
     ordered: Sequence[str] = ()
-    sd: Array | None = None
+    # The columns that arguments such as sd= name, by argument.
+    beside: Mapping[str, Array] = MappingProxyType({})
 
     def take(self, rows: Array) -> "Cells":
         labels = self.labels.iloc[rows].reset_index(drop=True)
-        sd = None if self.sd is None else self.sd[rows]
+        beside = {name: values[rows] for name, values in self.beside.items()}
         return self._replace(
-            labels=labels, means=self.means[rows], weights=self.weights[rows], sd=sd
+            labels=labels, means=self.means[rows], weights=self.weights[rows], beside=beside
         )
 
     def name(self, row: int) -> str:
@@ -63,12 +76,22 @@ def read_cells(
     variables: list[str],
     scenarios: list[str],
     weights: Any,
-    sd: Any,
+    beside: Mapping[str, Any],
     *,
     merge: bool,
 ) -> Cells:
-    """With `merge`, rows for the same cell add their weights; without it they are an error."""
-    for argument, column in {"weights": weights, "sd": sd}.items():
+    """`beside` has the column, or None, that each argument such as sd= names.
+
+    With `merge`, rows for the same cell add their weights; without it they are an error.
+    """
+    check_column_names(frame, {"weights": weights, **beside})
+    named = {argument: column for argument, column in beside.items() if column is not None}
+    cells = _read(frame, variables, [*scenarios, *named.values()], weights, merge)
+    return set_apart(cells, list(named))
+
+
+def check_column_names(frame: pd.DataFrame, named: Mapping[str, Any]) -> None:
+    for argument, column in named.items():
         if column is not None and not isinstance(column, str):
             raise TypeError(
                 f"{argument} must be the name of a column of means, not {shown(column)}"
@@ -77,15 +100,20 @@ def read_cells(
             raise ValueError(
                 f"{argument}={column!r} is not a column; the columns are {listed(frame.columns)}"
             )
-    if sd is None:
-        return _read(frame, variables, scenarios, weights, merge)
-    cells = _read(frame, variables, [*scenarios, sd], weights, merge)
-    if (flat := cells.means[:, -1] <= 0).any():
-        row = int(np.argmax(flat))
-        raise ValueError(
-            f"the cell {cells.name(row)} has the SD {cells.means[row, -1]:g}; an SD must be above 0"
-        )
-    return cells._replace(means=cells.means[:, :-1], sd=cells.means[:, -1])
+
+
+def set_apart(cells: Cells, arguments: list[str]) -> Cells:
+    """The last columns of the means are those of these arguments."""
+    scenarios = cells.means.shape[1] - len(arguments)
+    beside = dict(zip(arguments, cells.means[:, scenarios:].T, strict=True))
+    for argument, values in beside.items():
+        noun, rule = _BESIDE[argument]
+        if (wrong := ~rule.holds(values)).any():
+            row = int(np.argmax(wrong))
+            raise ValueError(
+                f"the cell {cells.name(row)} has the {noun} {values[row]:g}; {rule.wording}"
+            )
+    return cells._replace(means=cells.means[:, :scenarios], beside=beside)
 
 
 def _read(

@@ -112,6 +112,15 @@ def arguments(random: RandomEffects) -> tuple[Any, ...]:
     return random.groups, random.variances, random.between, random.counts
 
 
+def stored_form(random: RandomEffects) -> tuple[Any, int]:
+    """Plain data for a stored design, and the first format that can hold it."""
+    return arguments(random), 2
+
+
+def from_stored(stored: Any) -> RandomEffects:
+    return RandomEffects(*stored)
+
+
 def components(random: RandomEffects) -> list[Component]:
     return random._components
 

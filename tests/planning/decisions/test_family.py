@@ -114,7 +114,7 @@ def test_simulate_runs_the_tests_of_emmeans_and_multcomp(method):
     )
     y = np.array([drawn["y"] for drawn in R["studies"]])[:, None]
     found = side_by_side(
-        study.errors.simulator(nobs, 1, np.random.default_rng(0)).statistics(y), study.units[0]
+        study.simulator(nobs, 1, np.random.default_rng(0)).statistics(y), study.units[0]
     )
     truth = study.every_test_at(Points(*np.array([[0], [0], [nobs], [1]])))
     pvalues = np.array([drawn["pvalues"][method] for drawn in R["studies"]])

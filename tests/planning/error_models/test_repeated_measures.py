@@ -30,7 +30,7 @@ def test_the_simulated_statistics_are_those_of_afex_and_car(test, typ):
     means = means.assign(m=0, n=np.repeat([5, 8, 6], 8))
     options = {"weights": "n", "typ": typ, "within": ["p", "q"], "corr": 0.3, "within_test": test}
     planner = rp.Design("m ~ group * p * q", means, **options)._planner
-    statistics = planner.errors.simulator(19, 1, None).statistics(np.array(R["y"])[None, None])
+    statistics = planner.simulator(19, 1, None).statistics(np.array(R["y"])[None, None])
     found = dict(zip(planner.estimands.names, statistics, strict=True))
     expected = R["types"][str(typ)][test]
     assert {row["term"] for row in expected} == set(found)

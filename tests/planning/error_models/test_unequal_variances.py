@@ -44,7 +44,7 @@ def test_a_contrast():
 def test_simulate_runs_welchs_tests():
     design = one_way([0, 0, 0], [2, 3, 4], [1, 2, 3], contrasts={"c": {"g": [1, 0, -1]}})
     simulator, y = (
-        design._planner.errors.simulator(18, 1, None),
+        design._planner.simulator(18, 1, None),
         np.random.default_rng(0).normal(size=(1, 2, 9)),
     )
     groups = [y[0][:, simulator.fit.group == g].ravel() for g in range(3)]

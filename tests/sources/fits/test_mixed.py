@@ -191,7 +191,7 @@ def test_simulate_runs_lmertests_tests(layout, variances, count):
     planner = rp.Design("y ~ A * B + x", means, weights="n", random=random)._planner
     studies = R["simulated"][layout]
     y = np.array([study["y"] for study in studies]).reshape(len(studies), count, -1)
-    found = planner.errors.simulator(7, 1, None).statistics(y)
+    found = planner.simulator(7, 1, None).statistics(y)
     for i, study in enumerate(studies):
         rows = [(test.f[i], test.df_num, test.df_denom[i]) for test in found]
         table = pd.DataFrame(rows, planner.estimands.names, ["F", "df_num", "df_denom"])

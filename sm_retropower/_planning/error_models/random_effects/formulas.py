@@ -4,18 +4,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._core.arrays import Array, correlation_of
-from ..._core.mixed.gls import Gls, Uncertainty, Wald, expected_uncertainty, gls, wald
-from ..._core.mixed.reml import Cholesky, Likelihood, curvature, estimate, variances_of
-from ..._hypotheses.term_rows import first_level_rows
-from ..._sources.variances.over_cells import lay_out
-from ..._sources.variances.statement import RandomEffects
-from ..._wording import joined, listed
-from ..allocation import Allocation
-from ..estimands import Estimands
-from ..inputs.specification import Specification
-from ..parts import UNTESTABLE, Account, Draw, Points, Sampling, Statistics
-from .group_words import mixed_account
+from ...._core.arrays import Array, correlation_of
+from ...._core.mixed.gls import Gls, Uncertainty, Wald, expected_uncertainty, gls, wald
+from ...._core.mixed.reml import variances_of
+from ...._hypotheses.term_rows import first_level_rows
+from ...._sources.variances.over_cells import lay_out
+from ...._wording import joined, listed
+from ...allocation import Allocation
+from ...estimands import Estimands
+from ...inputs.specification import Specification
+from ...parts import Points, Sampling
 from .strata import Strata
 
 _BATCH_VALUES = 2_000_000
@@ -24,7 +22,9 @@ _MOST_SHARING = 1e12
 
 
 class MixedModel:
-    def __init__(self, spec: Specification, estimands: Estimands, random: RandomEffects):
+    def __init__(self, spec: Specification, estimands: Estimands):
+        random = spec.options.random
+        assert random is not None
         self.spec, self.estimands, self.random = spec, estimands, random
         cells, model = spec.source.cells, spec.source.model
         self.layout = lay_out(random, cells)
@@ -50,15 +50,9 @@ class MixedModel:
         self.smallest = np.full(len(estimands.names), self._smallest())
 
     @property
-    def _group_size(self) -> float:
+    def group_size(self) -> float:
         """The mean number of observations in a group."""
         return float(self.allocation.shares[self.layout.kind].sum() * self.counts.prod())
-
-    def account(self, sigma: str) -> Account:
-        return mixed_account(self.random, self._group_size, sigma)
-
-    def values(self, nobs: int) -> int:
-        return int(max(self._group_size * nobs, self.strata.values))
 
     def _ceiling(self) -> str:
         shared = [
@@ -182,69 +176,3 @@ class MixedModel:
         covariance, slopes = (functions @ m[0] @ functions.T for m in (fit.covariance, fit.slopes))
         scaled = covariance * slopes[:, :1, :1] / covariance[0, 0]
         return bool(np.abs(slopes - scaled).max() < 1e-8 * covariance.max())
-
-    def simulator(self, nobs: int, sigma: float, rng: np.random.Generator) -> "Groups":
-        return Groups(self, nobs, sigma, rng)
-
-
-class Groups:
-    """Responses have the axes replicate × each count × slot. A slot is one cell of one group."""
-
-    def __init__(self, errors: MixedModel, nobs: int, sigma: float, rng: np.random.Generator):
-        self._errors, self._sigma, self._rng = errors, sigma, rng
-        self._groups = errors.allocation.counts_at(nobs)
-        members = [
-            cells
-            for n, cells in zip(self._groups, errors.strata.cells_of, strict=True)
-            for _ in range(n)
-        ]
-        self.cell = np.concatenate(members)
-        self.group = np.repeat(np.arange(nobs), [len(cells) for cells in members])
-        self._counts = errors.counts.astype(int)
-        self._strata = errors.strata.at(self._groups[None].astype(float), errors.counts[None])
-        self._cholesky = Cholesky([len(source.covariance) for source in errors.layout.sources])
-
-    def means(self, scenario: int) -> Array:
-        return np.asarray(self._errors.spec.source.cells.means[self.cell, scenario])
-
-    def noise(self, reps: int, draw: Draw) -> Array:
-        """The random effects are normal; `draw` gives the residuals."""
-        noise = self._sigma * draw((reps, *self._counts, len(self.cell)))
-        for source in self._errors.layout.sources[:-1]:
-            owner = source.level[self.cell] + (not source.is_shared) * self.group * len(
-                source.level
-            )
-            distinct, effect = np.unique(owner, return_inverse=True)
-            shape = (
-                reps,
-                *np.where(source.varies, self._counts, 1),
-                len(distinct),
-                source.z.shape[1],
-            )
-            variances, axes = np.linalg.eigh(source.covariance)
-            loadings = source.z[self.cell] @ axes * np.sqrt(np.maximum(variances, 0))
-            noise += (self._rng.standard_normal(shape)[..., effect, :] * loadings).sum(axis=-1)
-        return noise
-
-    def statistics(self, y: Array) -> list[Statistics]:
-        errors, cholesky = self._errors, self._cholesky
-        likelihood = Likelihood(
-            self._strata, list(errors.strata.reduce(y / self._sigma, self._groups)), reml=True
-        )
-        start = cholesky.start(cholesky.covariances(errors.theta(np.array([self._sigma]))[0]))
-        phi = estimate(likelihood, cholesky, np.tile(start, (len(y), 1)))[0]
-        at_estimate = curvature(likelihood, cholesky, phi)
-        beta, known = likelihood.coefficients(cholesky.theta(phi)), at_estimate.observed()
-        found = []
-        for test, hypothesis in enumerate(errors.estimands.each):
-            if not hypothesis.df:
-                found.append(UNTESTABLE)
-                continue
-            tested = errors.wald(at_estimate.fit, known, test)
-            departure = self._sigma * beta @ errors.functions[test].T - hypothesis.offset
-            f = tested.statistic(departure / self._sigma) / hypothesis.df
-            std_err = self._sigma * np.sqrt(tested.covariance[:, 0, 0])
-            found.append(
-                Statistics(f, errors.estimands.df[test], tested.df_denom, departure[:, 0], std_err)
-            )
-        return found

@@ -8,16 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._core.arrays import Array, correlation_of
-from ..._core.distributions import within_tests
-from ..._hypotheses.span import Hypothesis, Span
-from ..._wording import listed
-from ..allocation import Allocation
-from ..estimands import Estimands
-from ..inputs.specification import Specification
-from ..parts import UNTESTABLE, Account, Draw, Points, Sampling, Statistics, noncentral_f_power
-from .allocation_fit import GroupFit, error_df, size_with_df
-from .occasion_words import repeated_account
+from ...._core.arrays import Array, correlation_of
+from ...._core.distributions import within_tests
+from ...._hypotheses.span import Hypothesis, Span
+from ...._wording import listed
+from ...allocation import Allocation
+from ...estimands import Estimands
+from ...inputs.specification import Specification
+from ...parts import Points, Sampling, noncentral_f_power
+from ..allocation_fit import error_df, size_with_df
 
 
 class Split(NamedTuple):
@@ -49,13 +48,13 @@ def _split(name: str, hypothesis: Hypothesis, occasions: int) -> Split:
     return split
 
 
-def _loadings(hypothesis: Hypothesis, occasions: int) -> Array:
+def loadings(hypothesis: Hypothesis, occasions: int) -> Array:
     """For one df, the matrix A for which the estimate's variance is tr AΣ."""
     by_group = hypothesis.basis.reshape(-1, occasions)
     return np.asarray(by_group.T @ by_group)
 
 
-def _satterthwaite_share(weighted: Array) -> Array:
+def satterthwaite_share(weighted: Array) -> Array:
     """The df of tr AE over those of E, given AΣ. It is 1 unless groups differ in their contrast."""
     square = (weighted * weighted.swapaxes(-1, -2)).sum(axis=(-1, -2))
     return np.asarray(np.trace(weighted, axis1=-2, axis2=-1) ** 2 / square)
@@ -77,9 +76,9 @@ class RepeatedMeasures:
     largest = 1e15
     ceiling = ""
 
-    def __init__(self, spec: Specification, estimands: Estimands, covariance: Array):
-        """`covariance` is that of a subject's measurements, over σ²."""
-        self.spec, self.estimands, self.covariance = spec, estimands, covariance
+    def __init__(self, spec: Specification, estimands: Estimands):
+        self.spec, self.estimands = spec, estimands
+        self.covariance = covariance = spec.options.occasion_covariance
         self.within_test, self.occasions = spec.options.within_test, len(covariance)
         cells, step = spec.source.cells, self.occasions
         groups = cells.labels.drop(columns=list(spec.options.within)).iloc[::step]
@@ -115,11 +114,11 @@ class RepeatedMeasures:
         sum_sq = self.estimands.sum_sq[:, test]
         if hypothesis.df <= 1:
             weighted = (
-                _loadings(hypothesis, self.occasions) @ self.covariance
+                loadings(hypothesis, self.occasions) @ self.covariance
                 if hypothesis.df
                 else np.ones((1, 1))
             )
-            a, share = 1, float(_satterthwaite_share(weighted))
+            a, share = 1, float(satterthwaite_share(weighted))
             sigma, products = np.full((1, 1), np.trace(weighted)), sum_sq[:, None, None]
         else:
             in_cells = (hypothesis.basis @ self.estimands.departures[test]).T
@@ -214,66 +213,3 @@ class RepeatedMeasures:
     def shares_variance(self) -> bool:
         """They do if all take the same contrast of the occasions, as comparisons of groups do."""
         return Span(np.hstack([split.within for split in self.splits])).rank == 1
-
-    def account(self, sigma: str) -> Account:
-        return repeated_account(
-            self.spec, self.allocation, sigma, is_spherical=not self.depends_on_pattern
-        )
-
-    def values(self, nobs: int) -> int:
-        return nobs * self.occasions
-
-    def simulator(self, nobs: int, sigma: float, rng: np.random.Generator) -> "Subjects":
-        return Subjects(self, nobs, sigma)
-
-
-class Subjects:
-    """Responses have the axes replicate × unit × member of the unit × occasion."""
-
-    def __init__(self, errors: RepeatedMeasures, nobs: int, sigma: float):
-        self._errors, self._nobs = errors, nobs
-        self._fit = GroupFit(errors.allocation, errors.group_basis)
-        eigenvalues, vectors = np.linalg.eigh(errors.covariance)
-        self._mixing = sigma * (vectors * np.sqrt(eigenvalues)) @ vectors.T
-
-    def means(self, scenario: int) -> Array:
-        by_group = self._errors.spec.source.cells.means[:, scenario].reshape(-1, len(self._mixing))
-        return np.asarray(by_group[self._fit.group])
-
-    def noise(self, reps: int, draw: Draw) -> Array:
-        unit = self._errors.allocation.unit
-        return np.asarray(draw((reps, self._nobs // unit, unit, len(self._mixing))) @ self._mixing)
-
-    def statistics(self, y: Array) -> list[Statistics]:
-        by_occasion = np.moveaxis(y, 3, 1)
-        means, products = self._fit.means(by_occasion), {}
-        for blocks in set(self._errors.blocked.tolist()):
-            residuals = self._fit.residuals(by_occasion, means, blocks)
-            # On the scale of the basis sample, as the departures are.
-            products[blocks] = (
-                residuals @ residuals.swapaxes(1, 2) * self._errors.allocation.basis / self._nobs
-            )
-        in_cells = means.swapaxes(1, 2).reshape(len(y), -1)
-        return [
-            self._test(test, in_cells, products[blocks])
-            for test, blocks in enumerate(self._errors.blocked.tolist())
-        ]
-
-    def _test(self, test: int, means: Array, error: Array) -> Statistics:
-        errors = self._errors
-        hypothesis, (between, within) = errors.estimands.each[test], errors.splits[test]
-        if not hypothesis.df:
-            return UNTESTABLE
-        nu = errors.nu(test, self._nobs)
-        departure = means @ errors.estimands.functions(test).T - hypothesis.offset
-        if hypothesis.df == 1:
-            weighted = _loadings(hypothesis, errors.occasions) @ error
-            std_err = np.sqrt(np.trace(weighted, axis1=1, axis2=2) / nu)
-            df = nu * _satterthwaite_share(weighted) if within.shape[1] > 1 else nu
-            estimate = departure[:, 0]
-            return Statistics((estimate / std_err) ** 2, np.ones(1), df, estimate, std_err)
-        in_cells = (departure @ hypothesis.basis.T).reshape(len(means), -1, errors.occasions)
-        f, df_num, df_denom = within_tests.statistic(
-            errors.within_test, between.T @ in_cells @ within, within.T @ error @ within, float(nu)
-        )
-        return UNTESTABLE._replace(f=f, df_num=df_num, df_denom=df_denom)

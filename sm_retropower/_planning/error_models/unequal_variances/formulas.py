@@ -5,14 +5,11 @@ from functools import partial
 import numpy as np
 from scipy.special import ndtri
 
-from ..._core.arrays import Array, correlation_of
-from ..._wording import figures
-from ..allocation import Allocation
-from ..cell_words import by_cell
-from ..estimands import Estimands
-from ..inputs.specification import Specification
-from ..parts import UNTESTABLE, Account, Draw, Points, Sampling, Statistics
-from .allocation_fit import GroupFit
+from ...._core.arrays import Array, correlation_of
+from ...allocation import Allocation
+from ...estimands import Estimands
+from ...inputs.specification import Specification
+from ...parts import Points, Sampling
 
 
 def welch_terms(functions: Array, variances: Array) -> tuple[Array, Array]:
@@ -67,9 +64,9 @@ class UnequalVariances:
     ceiling = ""
     depends_on_pattern = True
 
-    def __init__(self, spec: Specification, estimands: Estimands, relative_sd: Array):
-        """`relative_sd` has each cell's SD over σ."""
-        self.spec, self.estimands, self.relative_sd = spec, estimands, relative_sd
+    def __init__(self, spec: Specification, estimands: Estimands):
+        self.spec, self.estimands = spec, estimands
+        self.relative_sd = relative_sd = spec.options.relative_sd
         cells, tests = spec.source.cells, len(estimands.names)
         if spec.source.model.span.rank < len(cells.weights):
             raise ValueError(
@@ -112,59 +109,3 @@ class UnequalVariances:
 
     def shares_variance(self) -> bool:
         return False
-
-    def account(self, sigma: str) -> Account:
-        sd = by_cell(self.allocation.labels, figures(np.asarray(self.spec.options.sd)))
-        return Account(
-            units="observations",
-            observations=1,
-            analysis="Welch's method for unequal variances",
-            assumptions={
-                "Errors": "The errors are assumed to be independent and normal, with standard "
-                f"deviations of {sd}."
-            },
-            method="from a noncentral approximation on Welch's degrees of freedom",
-        )
-
-    def values(self, nobs: int) -> int:
-        return int(max(nobs, np.nanmax(self.estimands.df, initial=1) * len(self.relative_sd)))
-
-    def simulator(self, nobs: int, sigma: float, rng: np.random.Generator) -> "WelchTrials":
-        return WelchTrials(self, nobs, sigma)
-
-
-class WelchTrials:
-    """Responses have the axes replicate × unit × member of the unit."""
-
-    def __init__(self, errors: UnequalVariances, nobs: int, sigma: float):
-        self._errors, self._units = errors, nobs // errors.allocation.unit
-        self.fit = GroupFit(errors.allocation, errors.spec.source.model.span.basis)
-        self._sd = sigma * errors.relative_sd[self.fit.group]
-
-    def means(self, scenario: int) -> Array:
-        return np.asarray(self._errors.spec.source.cells.means[self.fit.group, scenario])
-
-    def noise(self, reps: int, draw: Draw) -> Array:
-        return np.asarray(draw((reps, self._units, len(self._sd))) * self._sd)
-
-    def statistics(self, y: Array) -> list[Statistics]:
-        estimands, sizes = self._errors.estimands, self._errors.allocation.counts * self._units
-        means = self.fit.means(y)
-        squares = self.fit.means((y - means[:, None, self.fit.group]) ** 2)
-        # Discrete errors can leave a cell without any spread.
-        variances = np.maximum(squares, 1e-12 * self._sd.min() ** 2) / (sizes - 1)
-        found = []
-        for test, hypothesis in enumerate(estimands.each):
-            if not hypothesis.df:
-                found.append(UNTESTABLE)
-                continue
-            functions, u = estimands.functions(test), estimands.df[test]
-            covariance, leverage = welch_terms(functions, variances)
-            departure, a = means @ functions.T - hypothesis.offset, welch_a(leverage, sizes)
-            weighted = np.linalg.solve(covariance, departure[..., None])[..., 0]
-            wald = (departure * weighted).sum(axis=1)
-            f = wald / johansen_divisor(u, a)
-            found.append(
-                Statistics(f, u, welch_df(u, a), departure[:, 0], np.sqrt(covariance[:, 0, 0]))
-            )
-        return found

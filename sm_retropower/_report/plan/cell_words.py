@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from .._wording import level_text, series
+from ..._wording import level_text, series
 
 
 def cell_levels(labels: pd.DataFrame) -> list[list[str]]:

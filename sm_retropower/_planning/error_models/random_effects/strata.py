@@ -13,10 +13,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._core.arrays import Array
-from ..._core.mixed.gls import Stratum
-from ..._core.mixed.reml import component_parts, entries
-from ..._sources.variances.over_cells import RandomLayout
+from ...._core.arrays import Array
+from ...._core.mixed.gls import Stratum
+from ...._core.mixed.reml import component_parts, entries
+from ...._sources.variances.over_cells import RandomLayout
 
 
 class Strata:

@@ -1,0 +1,27 @@
+"""What the folder of an error model declares in its `__init__.py`."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+
+from ..estimands import Estimands
+from ..facts import ErrorFacts
+from ..inputs.specification import Specification
+from ..parts import ErrorModel, Simulator
+
+Model = TypeVar("Model", bound=ErrorModel)
+
+
+@dataclass(frozen=True)
+class Declaration(Generic[Model]):
+    # Whether a design has this model, given the options that are not at their defaults.
+    applies: Callable[[Mapping[str, Any]], bool]
+    chosen_by: str  # that condition for a message, such as "random="
+    takes: frozenset[str]  # the options that it can honour; all others are refused
+    formulas: Callable[[Specification, Estimands], Model]
+    study_size: Callable[[Model, int], int]  # how many numbers a simulated study of some N holds
+    simulator: Callable[[Model, int, float, np.random.Generator], Simulator]  # at some N and σ
+    facts: Callable[[Model], ErrorFacts]
+    advice: Mapping[str, str] = field(default_factory=dict)  # for a refused option: what to do

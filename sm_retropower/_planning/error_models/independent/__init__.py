@@ -1,0 +1,16 @@
+"""Independent errors of one variance, with or without complete blocks and covariates."""
+
+from ..declaration import Declaration
+from .facts import facts
+from .formulas import Independent
+from .simulator import Trials, study_size
+
+INDEPENDENT = Declaration(
+    applies=lambda given: True,
+    chosen_by="independent errors",
+    takes=frozenset({"blocks", "covariates", "covariate_r2", "random_covariates"}),
+    formulas=Independent,
+    study_size=study_size,
+    simulator=Trials,
+    facts=facts,
+)

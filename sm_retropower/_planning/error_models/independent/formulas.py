@@ -1,0 +1,68 @@
+"""Independent errors of one variance, with or without complete blocks and covariates."""
+
+import numpy as np
+
+from ...._core.arrays import Array, correlation_of
+from ...._core.distributions.quadrature import beta_nodes
+from ...allocation import Allocation
+from ...estimands import Estimands
+from ...inputs.specification import Specification
+from ...parts import Efficiency, Points, Sampling
+from ..allocation_fit import error_df, size_with_df
+
+
+class Independent:
+    rises = True
+    largest = 1e15
+    ceiling = ""
+    depends_on_pattern = False
+
+    def __init__(self, spec: Specification, estimands: Estimands):
+        self.spec, self.estimands = spec, estimands
+        options, cells = spec.options, spec.source.cells
+        self.allocation = Allocation(cells.labels, cells.weights)
+        self._spent = spec.source.model.span.rank + options.covariates
+        self._block_size = self.allocation.unit if options.blocks else np.inf
+        self.smallest = np.full(
+            len(estimands.names), size_with_df(1, self._spent, self._block_size)
+        )
+        self.sum_sq = estimands.sum_sq / self.allocation.basis
+        self.doubts: list[str] = []
+
+    def error_df(self, nobs: Array | float) -> Array:
+        return error_df(nobs, self._spent, self._block_size)
+
+    def error_sd(self, sigma: Array | float) -> Array:
+        """What the covariates leave of σ."""
+        return np.asarray(sigma * np.sqrt(1 - self.spec.options.covariate_r2))
+
+    def sampling(self, at: Points) -> Sampling:
+        """λ = SS_Ha·(N/basis)/σ²."""
+        sd, df_num = self.error_sd(at.sigma), self.estimands.df[at.test]
+        with np.errstate(over="ignore"):
+            nc, mean_sq = self.sum_sq[at.scenario, at.test] / sd / sd * at.nobs, sd**2
+        return Sampling(
+            at,
+            nc=np.where(np.isnan(df_num), np.nan, nc),
+            df_num=df_num,
+            df_denom=self.error_df(at.nobs),
+            mean_sq=mean_sq,
+            estimate=self.estimands.estimate[at.scenario, at.test],
+            std_err=sd * np.sqrt(self.allocation.basis / at.nobs),
+            efficiency=self._efficiency(df_num, at.nobs)
+            if self.spec.options.random_covariates
+            else None,
+        )
+
+    def _efficiency(self, df_num: Array, nobs: Array) -> Efficiency:
+        """Chance imbalance in p normal covariates leaves the share Beta((v + u)/2, p/2) of λ."""
+        df = np.minimum(self.error_df(nobs), 1e12) + df_num
+        return Efficiency(*beta_nodes(df / 2, self.spec.options.covariates / 2, 53))
+
+    def correlation(self, at: Points) -> Array:
+        functions = self.estimands.first_functions()
+        return correlation_of(functions / self.allocation.weights @ functions.T)
+
+    def shares_variance(self) -> bool:
+        """With random covariates, each estimate's standard error has its own imbalance."""
+        return not self.spec.options.random_covariates

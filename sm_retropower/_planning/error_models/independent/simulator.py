@@ -1,0 +1,87 @@
+"""Studies with independent errors, analysed by least squares."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...._core.arrays import Array
+from ...parts import UNTESTABLE, Draw, Statistics
+from ..allocation_fit import GroupFit
+from .formulas import Independent
+
+
+def study_size(errors: Independent, nobs: int) -> int:
+    options = errors.spec.options
+    size = nobs * (1 + options.covariates)
+    if options.random_covariates:  # each study then has its own covariance of the estimates
+        size = max(size, int(np.nanmax(errors.estimands.df, initial=1)) ** 2)
+    return size
+
+
+class Trials:
+    """Responses have the axes replicate × unit × member of the unit."""
+
+    def __init__(self, errors: Independent, nobs: int, sigma: float, rng: np.random.Generator):
+        self._errors, self._nobs, self._sigma = errors, nobs, sigma
+        self._options, unit = errors.spec.options, errors.allocation.unit
+        self._shape = (nobs // unit, unit)
+        self.fit = GroupFit(errors.allocation, errors.spec.source.model.span.basis)
+        self._rng, self.covariates = rng, self._draw_covariates(1, rng)
+
+    def _draw_covariates(self, reps: int, rng: np.random.Generator) -> Array:
+        """Their axes are replicate × covariate × unit × member."""
+        drawn = np.moveaxis(
+            rng.standard_normal((reps, *self._shape, self._options.covariates)), 3, 1
+        )
+        if self._options.random_covariates or not drawn.size:
+            return drawn
+        # As the plain formula assumes, they are balanced over cells and blocks.
+        return self._residuals(drawn, self.fit.means(drawn)).reshape(drawn.shape)
+
+    def _residuals(self, y: Array, means: Array) -> Array:
+        return self.fit.residuals(y, means, self._options.blocks)
+
+    def responses(self, reps: int, draw: Draw) -> Iterator[Array]:
+        """The covariates' own effect is left out, since the analysis removes it exactly."""
+        if self._options.random_covariates:
+            self.covariates = self._draw_covariates(reps, self._rng)
+        noise = draw((reps, *self._shape)) * self._errors.error_sd(self._sigma)
+        for means in self._errors.spec.source.cells.means.T:
+            yield means[self.fit.group] + noise
+
+    def statistics(self, y: Array) -> list[Statistics]:
+        means, df = self.fit.means(y), self._errors.error_df(self._nobs)
+        residuals, estimands = self._residuals(y, means), self._errors.estimands
+        error_ss, imbalance = (residuals**2).sum(axis=1), np.zeros((1, means.shape[1], 0))
+        if self._options.covariates:
+            means, error_ss, imbalance = self._adjusted(means, residuals, error_ss)
+        found, balanced = [], self._errors.allocation.basis / self._nobs
+        for test, hypothesis in enumerate(estimands.each):
+            if not hypothesis.df:
+                found.append(UNTESTABLE)
+                continue
+            departure = means @ estimands.functions(test).T - hypothesis.offset
+            extra = estimands.functions(test) @ imbalance
+            precision = np.linalg.inv(
+                balanced * np.eye(hypothesis.df) + extra @ extra.swapaxes(1, 2)
+            )
+            sum_sq = np.einsum("ri,rij,rj->r", departure, precision, departure)
+            f = sum_sq / hypothesis.df / (error_ss / df)
+            std_err = np.sqrt(error_ss / df / precision[:, 0, 0])
+            found.append(Statistics(f, estimands.df[test], df, departure[:, 0], std_err))
+        return found
+
+    def _adjusted(
+        self, means: Array, residuals: Array, error_ss: Array
+    ) -> tuple[Array, Array, Array]:
+        """The adjusted means and error SS, and the covariates' cell means in standard units."""
+        cell_means = self.fit.means(self.covariates)
+        within = self._residuals(self.covariates, cell_means)
+        standardizing = np.linalg.inv(np.linalg.cholesky(within @ within.swapaxes(1, 2)))
+        imbalance = (standardizing @ cell_means).swapaxes(1, 2)
+        slopes = standardizing @ (within @ residuals[..., None])
+        return (
+            means - (imbalance @ slopes)[..., 0],
+            error_ss - (slopes**2).sum(axis=(1, 2)),
+            imbalance,
+        )

@@ -1,0 +1,25 @@
+"""Random blocks, clusters, slopes and items, under a mixed model."""
+
+from ..declaration import Declaration
+from .facts import facts
+from .formulas import MixedModel
+from .simulator import GroupedStudies, study_size
+
+RANDOM_EFFECTS = Declaration(
+    applies=lambda given: "random" in given,
+    chosen_by="random=",
+    takes=frozenset({"random"}),
+    formulas=MixedModel,
+    study_size=study_size,
+    simulator=GroupedStudies,
+    facts=facts,
+    advice={
+        "within": "Leave it out: a column that is not in between= varies within a group. A common "
+        "corr is a variance of corr·σ² for the groups, with sigma = σ·√(1 − corr)",
+        "blocks": "Make the blocks the groups, and state the units within them as 'block:column', "
+        "or with counts=",
+        "covariates": "Give the variances and sigma that are left after adjusting",
+        "sd": "Give one residual sigma; or, for SDs that differ between occasions, leave random "
+        "out and use within= and corr=",
+    },
+)

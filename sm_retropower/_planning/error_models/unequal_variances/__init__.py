@@ -1,0 +1,21 @@
+"""Independent errors with a variance for each cell, under Welch's tests."""
+
+from ..declaration import Declaration
+from .facts import facts
+from .formulas import UnequalVariances
+from .simulator import WelchTrials, study_size
+
+UNEQUAL_VARIANCES = Declaration(
+    applies=lambda given: "sd" in given,
+    chosen_by="sd=",
+    takes=frozenset({"sd"}),
+    formulas=UnequalVariances,
+    study_size=study_size,
+    simulator=WelchTrials,
+    facts=facts,
+    advice=dict.fromkeys(
+        ["blocks", "covariates"],
+        "Welch's tests compare the cells' own means; give the SDs that are left after adjusting, "
+        "or one sigma",
+    ),
+)

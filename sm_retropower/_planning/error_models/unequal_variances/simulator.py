@@ -1,0 +1,51 @@
+"""Studies with a variance for each cell, analysed by Welch's tests."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...._core.arrays import Array
+from ...parts import UNTESTABLE, Draw, Statistics
+from ..allocation_fit import GroupFit
+from .formulas import UnequalVariances, johansen_divisor, welch_a, welch_df, welch_terms
+
+
+def study_size(errors: UnequalVariances, nobs: int) -> int:
+    most_df = int(np.nanmax(errors.estimands.df, initial=1))
+    return max(nobs, most_df * len(errors.relative_sd))
+
+
+class WelchTrials:
+    """Responses have the axes replicate × unit × member of the unit."""
+
+    def __init__(self, errors: UnequalVariances, nobs: int, sigma: float, rng: np.random.Generator):
+        self._errors, self._units = errors, nobs // errors.allocation.unit
+        self.fit = GroupFit(errors.allocation, errors.spec.source.model.span.basis)
+        self._sd = sigma * errors.relative_sd[self.fit.group]
+
+    def responses(self, reps: int, draw: Draw) -> Iterator[Array]:
+        noise = draw((reps, self._units, len(self._sd))) * self._sd
+        for means in self._errors.spec.source.cells.means.T:
+            yield means[self.fit.group] + noise
+
+    def statistics(self, y: Array) -> list[Statistics]:
+        estimands, sizes = self._errors.estimands, self._errors.allocation.counts * self._units
+        means = self.fit.means(y)
+        squares = self.fit.means((y - means[:, None, self.fit.group]) ** 2)
+        # Discrete errors can leave a cell without any spread.
+        variances = np.maximum(squares, 1e-12 * self._sd.min() ** 2) / (sizes - 1)
+        found = []
+        for test, hypothesis in enumerate(estimands.each):
+            if not hypothesis.df:
+                found.append(UNTESTABLE)
+                continue
+            functions, u = estimands.functions(test), estimands.df[test]
+            covariance, leverage = welch_terms(functions, variances)
+            departure, a = means @ functions.T - hypothesis.offset, welch_a(leverage, sizes)
+            weighted = np.linalg.solve(covariance, departure[..., None])[..., 0]
+            wald = (departure * weighted).sum(axis=1)
+            f = wald / johansen_divisor(u, a)
+            found.append(
+                Statistics(f, u, welch_df(u, a), departure[:, 0], np.sqrt(covariance[:, 0, 0]))
+            )
+        return found

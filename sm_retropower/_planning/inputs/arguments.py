@@ -1,0 +1,115 @@
+"""The arguments of `Design`, checked and read into a specification."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from ... import _checks as checks
+from ..._core.distributions.within_tests import WITHIN_TESTS
+from ..._sources.contrast_specs import in_words
+from ..._sources.means.exemplary import Exemplary, planned_hypotheses, read_exemplary
+from ..._sources.means.formula import Formula
+from ..._sources.means.level_order import order_doubts
+from ..._sources.means.occasions import arrange, correlation_matrix, within_names
+from ..._sources.means.typed_means import read_cells
+from ..._sources.variances.over_cells import random_columns
+from ..._sources.variances.statement import RandomEffects
+from ..._warnings import warn
+from ..._wording import shown
+from ..allocation import whole_counts
+from ..error_models.selection import choose_error_model
+from .specification import Options, Specification
+
+
+def specify(
+    formula: Formula,
+    means: pd.DataFrame,
+    *,
+    weights: Any = None,
+    contrasts: Any = None,
+    typ: Any = 3,
+    corr: Any = None,
+    sd: Any = None,
+    retention: Any = None,
+    **others: Any,
+) -> Specification:
+    typ, options = checks.ss_type(typ), _plain_options(formula, **others)
+    unread = {"corr": corr, "sd": sd, "retention": retention}
+    choose_error_model(options.given | {k: v for k, v in unread.items() if v is not None})
+    variables = formula.variables
+    if options.random:
+        named = random_columns(options.random, list(means.columns), formula.scenarios)
+        variables = list(dict.fromkeys([*variables, *named]))
+    beside = {"sd": sd, "retention": retention}
+    cells = read_cells(
+        means, variables, formula.scenarios, weights, beside, merge=not options.random
+    )
+    if options.within:
+        cells, occasions = arrange(cells, list(options.within))
+        labels = cells.labels[list(options.within)][:occasions]
+        options = replace(options, corr=correlation_matrix(corr, labels))
+    options = replace(options, sd=cells.beside.get("sd"), retention=cells.beside.get("retention"))
+    source = read_exemplary(formula, cells, whole_counts(cells.weights))
+    _check_structure(source, options)
+    hypotheses = planned_hypotheses(source, typ, contrasts)
+    doubts, sign_doubts = order_doubts(source, contrasts)
+    for message in doubts:
+        warn(message)
+    return Specification(
+        source, hypotheses, options, typ, sign_doubts, contrasts=in_words(source.model, contrasts)
+    )
+
+
+def _plain_options(
+    formula: Formula,
+    *,
+    blocks: Any = False,
+    covariates: Any = 0,
+    covariate_r2: Any = 0.0,
+    within: Any = None,
+    within_test: Any = "univariate",
+    random: Any = None,
+    random_covariates: Any = False,
+) -> Options:
+    """Those that can be checked without the means."""
+    if random is not None and not isinstance(random, RandomEffects):
+        raise TypeError(
+            "random must be a RandomEffects, such as RandomEffects('block', {'block': 0.5}), "
+            f"not {shown(random)}"
+        )
+    shares = {}
+    if random is not None and isinstance(covariate_r2, Mapping):
+        for name, share in covariate_r2.items():
+            shares[str(name)] = checks.number(f"covariate_r2[{name!r}]", share, checks.SHARE)
+        covariate_r2 = 0.0
+    options = Options(
+        blocks=checks.flag("blocks", blocks),
+        covariates=int(checks.number("covariates", covariates, checks.whole_from(0))),
+        covariate_r2=checks.number("covariate_r2", covariate_r2, checks.SHARE),
+        covariate_shares=shares,
+        within=() if within is None else tuple(within_names(within, formula.variables)),
+        within_test=checks.choice("within_test", within_test, WITHIN_TESTS),
+        random=random,
+        random_covariates=checks.flag("random_covariates", random_covariates),
+    )
+    if "covariate_r2" in options.given and not options.covariates:
+        raise ValueError("covariate_r2 needs covariates=, the number of covariates that explain it")
+    if options.random_covariates and not options.covariates:
+        raise ValueError("random_covariates needs covariates=, the number of covariates")
+    return options
+
+
+def _check_structure(source: Exemplary, options: Options) -> None:
+    layout = source.model.layout
+    factors = {factor.name for factor in layout.factors}
+    if numeric := [name for name in options.within if name not in factors]:
+        raise ValueError(
+            f"the within-subject {numeric[0]!r} must be a factor; "
+            f"write C({numeric[0]}) in the formula"
+        )
+    groups = len(source.model.x) // (1 if options.corr is None else len(options.corr))
+    if options.blocks and (groups < 2 or not layout.has_constant):
+        cells = "groups of subjects" if options.within else "cells"
+        raise ValueError(f"blocks=True needs two or more {cells}, and an intercept in the formula")
