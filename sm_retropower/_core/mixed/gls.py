@@ -20,7 +20,17 @@ class Stratum(NamedTuple):
     x: Array | None = None  # problems × B × d × p; None if the blocks have mean 0
 
     def covariance(self, theta: Array) -> Array:
-        return np.asarray((theta[:, None, :, None, None] * self.parts).sum(axis=2))
+        covariance: Array = (theta[:, None, :, None, None] * self.parts).sum(axis=2)
+        return covariance
+
+    def take(self, problems: Array) -> "Stratum":
+        x = None if self.x is None else of_problems(self.x, problems)
+        return Stratum(of_problems(self.parts, problems), of_problems(self.copies, problems), x)
+
+
+def of_problems(values: Array, problems: Array) -> Array:
+    """Some problems' part of an array, or the whole of one that all problems share."""
+    return values if len(values) == 1 else values[problems]
 
 
 class Gls(NamedTuple):
@@ -40,7 +50,8 @@ def trace_products(first: Array, second: Array) -> Array:
     """tr AₖBₗ for two stacks of matrices, whose third axis from the end is k and l."""
     rows = first.reshape(*first.shape[:-2], -1)
     columns = second.swapaxes(-1, -2).reshape(*second.shape[:-2], -1)
-    return np.asarray(rows @ columns.swapaxes(-1, -2))
+    traces: Array = rows @ columns.swapaxes(-1, -2)
+    return traces
 
 
 def gls(strata: Sequence[Stratum], theta: Array) -> Gls:
@@ -94,9 +105,8 @@ def uncertainty(hessian: Array, scale: Array, jacobian: Array | None = None) -> 
     curved = curvature[:, None] > 1e-9
     directions = directions / root if jacobian is None else jacobian @ (directions / root)
     inverse = np.where(curved, 2 / np.where(curved, curvature[:, None], 1), 0)
-    return Uncertainty(
-        (directions * inverse) @ directions.swapaxes(1, 2), directions, directions * ~curved
-    )
+    covariance = (directions * inverse) @ directions.swapaxes(1, 2)
+    return Uncertainty(covariance, directions, unknown=np.where(curved, 0, directions))
 
 
 def expected_uncertainty(fit: Gls) -> Uncertainty:
@@ -127,7 +137,8 @@ class Wald(NamedTuple):
     def statistic(self, departure: Array) -> Array:
         """u·F, or λ if the departures are the true ones."""
         solved = np.linalg.solve(self.covariance, departure[..., None])[..., 0]
-        return np.asarray((departure * solved).sum(axis=-1))
+        statistic: Array = (departure * solved).sum(axis=-1)
+        return statistic
 
     def take(self, problems: Array) -> "Wald":
         return Wald(self.covariance[problems], self.df_denom[problems])
@@ -135,8 +146,9 @@ class Wald(NamedTuple):
 
 def wald(fit: Gls, known: Uncertainty, functions: Array, rows: Array | None) -> Wald:
     """The df depend a little on how a hypothesis is written: as `rows` times `functions`."""
-    is_stated = rows is not None and rows.size and len(functions) > 1
-    stated = np.linalg.qr(np.asarray(rows), mode="r") @ functions if is_stated else functions
+    stated = functions
+    if rows is not None and rows.size and len(functions) > 1:
+        stated = np.linalg.qr(rows, mode="r") @ functions
     variance, axes = np.linalg.eigh(stated @ fit.covariance @ stated.T)
     independent = (axes.swapaxes(1, 2) @ stated)[:, None]
     gradient = ((independent @ fit.slopes) * independent).sum(axis=-1).swapaxes(1, 2)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from .gls import Gls, Stratum, Uncertainty, gls, trace_products, uncertainty
+from .gls import Gls, Stratum, Uncertainty, gls, of_problems, trace_products, uncertainty
 
 _MOST_STEPS = 200
 # Responses are scaled to a variance near 1. This much residual variance keeps V invertible.
@@ -54,7 +54,8 @@ class Cholesky:
         self.forms = self.forms[:, self._free][:, :, self._free]
 
     def jacobian(self, phi: Array) -> Array:
-        return np.asarray(2 * np.einsum("kij,pj->pki", self.forms, phi))
+        jacobian: Array = 2 * np.einsum("kij,pj->pki", self.forms, phi)
+        return jacobian
 
     def theta(self, phi: Array) -> Array:
         theta: Array = np.einsum("pki,pi->pk", self.jacobian(phi), phi) / 2
@@ -90,7 +91,8 @@ class Likelihood(NamedTuple):
     reml: bool
 
     def take(self, problems: Array) -> "Likelihood":
-        return self._replace(data=[y if len(y) == 1 else y[problems] for y in self.data])
+        strata = [stratum.take(problems) for stratum in self.strata]
+        return Likelihood(strata, [of_problems(y, problems) for y in self.data], self.reml)
 
     def _fit(self, inverses: list[Array]) -> tuple[Array, Array, list[Array]]:
         """X'V⁻¹X, the coefficients, and each stratum's residuals."""
@@ -118,11 +120,11 @@ class Likelihood(NamedTuple):
     def deviance(self, theta: Array) -> Array:
         inverses = self._inverses(theta)
         precision, _, residuals = self._fit(inverses)
-        total = np.linalg.slogdet(precision)[1] * self.reml
+        total: Array = np.linalg.slogdet(precision)[1] if self.reml else np.zeros(len(precision))
         for stratum, inverse, residual in zip(self.strata, inverses, residuals, strict=True):
             total -= (stratum.copies * np.linalg.slogdet(inverse)[1]).sum(axis=1)
             total += (inverse * _products(stratum, residual)).sum(axis=(1, 2, 3))
-        return np.asarray(total)
+        return total
 
     def derivatives(self, theta: Array) -> tuple[Gls, Array, Array]:
         """The fit at θ, and the gradient and Hessian of the deviance there."""
@@ -158,13 +160,14 @@ class Curvature(NamedTuple):
 
     def observed(self) -> Uncertainty:
         known = uncertainty(self.hessian, self.scale, self.jacobian)
-        return known._replace(unknown=0 * known.unknown)  # a flat direction is a ridge, not a gap
+        # A flat direction is a ridge, not a gap.
+        return known._replace(unknown=np.zeros_like(known.unknown))
 
     def expected_by_ml(self) -> Uncertainty:
         """From the expected ML information, in the directions that stay off the boundary."""
         information = self.jacobian.swapaxes(1, 2) @ self.fit.ml_information @ self.jacobian
         known = uncertainty(information, self.scale, self.jacobian)
-        return known._replace(unknown=0 * known.unknown)
+        return known._replace(unknown=np.zeros_like(known.unknown))
 
 
 def curvature(likelihood: Likelihood, cholesky: Cholesky, phi: Array) -> Curvature:

@@ -121,6 +121,11 @@ def from_stored(stored: Any) -> RandomEffects:
     return RandomEffects(*stored)
 
 
+def mean_counts(random: RandomEffects) -> dict[str, float]:
+    """Each count, or its mean if it varies between groups."""
+    return {name: float(np.mean(count)) for name, count in random.counts.items()}
+
+
 def components(random: RandomEffects) -> list[Component]:
     return random._components
 

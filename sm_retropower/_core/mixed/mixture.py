@@ -1,0 +1,78 @@
+"""A study as a mixture of kinds of unit, whose information adds.
+
+A subject who leaves after visit 2, a school of 75 pupils and a subject with other values of a
+predictor are each one kind. If there are nₖ independent units of kind k, then
+
+    X'V⁻¹X = Σ nₖ·Xₖ'Vₖ⁻¹Xₖ,
+
+and the information about the variances adds in the same way. The nₖ need not be whole. So `gls` of
+the kinds' shares describes one unit, and `at_size` carries that to any number of them.
+"""
+
+import numpy as np
+
+from ..arrays import Array
+from .gls import Gls, Stratum
+
+
+def kinds_of_unit(parts: Array, x: Array | None, numbers: Array) -> Stratum:
+    """B kinds of d rows each. The arrays are those of a `Stratum`, for a single unit of each."""
+    if x is None:
+        return Stratum(parts, numbers)
+    return Stratum(parts, numbers, x * np.sqrt(numbers)[..., None, None])
+
+
+def stays(retention: Array) -> list[tuple[int, float]]:
+    """Each number j of visits that some subjects stay for, with their share rⱼ − rⱼ₊₁.
+
+    Those who are never seen are left out, so the shares add up to r₁.
+    """
+    shares = retention - np.append(retention[1:], 0)
+    return [(j, share) for j, share in enumerate(shares.tolist(), 1) if share > 1e-14]
+
+
+def leavers(parts: Array, x: Array, retention: Array, number: float) -> list[Stratum]:
+    """`number` enrolled subjects, as one kind for each length of stay.
+
+    `parts` (K × visits × visits) and `x` (visits × p) are those of one who stays to the end.
+    """
+    return [
+        kinds_of_unit(
+            parts[None, None, :, :j, :j], x[None, None, :j], np.full((1, 1), number * share)
+        )
+        for j, share in stays(retention)
+    ]
+
+
+def same_moments(draws: Array, probabilities: Array) -> Array:
+    """A few matrices Xᵣ for which Σ Xᵣ'AXᵣ is the mean of X'AX over the draws, whatever A is.
+
+    Information is such a mean, so these stand for any number of kinds that differ in X alone.
+    """
+    rows = draws.reshape(len(draws), -1) * np.sqrt(probabilities)[:, None]
+    _, lengths, axes = np.linalg.svd(rows, full_matrices=False)
+    kept = lengths > 1e-10 * lengths[0]
+    few: Array = lengths[kept, None] * axes[kept]
+    return few.reshape(-1, *draws.shape[1:])
+
+
+def at_size(fit: Gls, factor: Array, problems: Array | slice = slice(None)) -> Gls:
+    """The fits of some problems with `factor` times as many units of every kind.
+
+    What the coefficients use up of the information about the variances does not grow with the
+    study. A fit of one problem serves any number of factors. The strata's matrices are not kept.
+    """
+    for_matrices, for_rows = factor[:, None, None], factor[:, None]
+    information, traces = fit.ml_information[problems], fit.ml_traces[problems]
+    used_information = information - fit.reml_information[problems]
+    used_traces = traces - fit.reml_traces[problems]
+    return Gls(
+        covariance=fit.covariance[problems] / for_matrices,
+        slopes=fit.slopes[problems] / for_matrices[..., None],
+        ml_information=information * for_matrices,
+        reml_information=information * for_matrices - used_information,
+        ml_traces=traces * for_rows,
+        reml_traces=traces * for_rows - used_traces,
+        ratios=[],
+        weighted=[],
+    )
