@@ -87,6 +87,15 @@ class LinearModel:
         return self.span.estimators(functions / self.column_scale)
 
     @cached_property
+    def from_basis(self) -> Array:
+        """X times this matrix is the orthonormal basis. An aliased column's row is 0."""
+        return self.estimators(np.eye(self.x.shape[1])).T @ self.span.basis
+
+    def functions(self, hypothesis: Hypothesis) -> Array:
+        """The hypothesis's rows, for coefficients in the orthonormal basis of the model."""
+        return hypothesis.basis.T @ self.span.basis
+
+    @cached_property
     def residual_ss(self) -> Array:
         """For each response; exactly 0 for a perfect fit."""
         residual = self.y - self.span.basis @ (self.span.basis.T @ self.y)

@@ -34,7 +34,8 @@ def power_details(
 ) -> pd.DataFrame:
     """Each effect's power over a grid of levels α, error SDs σ, effects δ and total sizes N.
 
-    The noncentrality is λ = N·δ²/σ².
+    The noncentrality is λ = N·δ²/σ². δ is no difference between means: it is the SD, over the
+    observations, of a term's effects. Two equal groups that differ by 2 have δ = 1.
 
     Parameters
     ----------

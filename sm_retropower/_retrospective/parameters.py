@@ -59,7 +59,7 @@ def parameter_power(
     alpha, conf_level = checks.levels(alpha, conf_level)
     estimates = read_estimates(require_fit(fit, "fit", robust=robust), contrasts)
     estimates.warn_if_missing()
-    effects, estimate, std_err = estimates
+    effects, estimate, std_err = estimates.effects, estimates.estimate, estimates.std_err
     columns = {"estimate": estimate, "std_err": std_err, "t": estimate / std_err}
     columns |= {"pvalue": effects.pvalue, "lsv": t_critical(alpha / 2, effects.df_denom) * std_err}
     return effects.table(columns | observed_columns(effects, alpha, conf_level))
@@ -108,7 +108,8 @@ def retrodesign(
     alpha, conf_level = checks.levels(alpha, conf_level)
     if not isinstance(effect, Mapping):
         raise TypeError(f"effect must be a dict such as {{'x': 0.5}}, not {shown(effect)}")
-    effects, estimate, std_err = read_estimates(require_fit(fit, "fit", robust=robust), contrasts)
+    estimates = read_estimates(require_fit(fit, "fit", robust=robust), contrasts)
+    effects, estimate, std_err = estimates.effects, estimates.estimate, estimates.std_err
     names = effects.terms
     if not effect or not set(effect) <= set(names):
         raise ValueError(

@@ -10,20 +10,22 @@ from ..._warnings import warn
 from ..._wording import listed
 from ..record import Effects
 from ..trend_order import warn_if_alphabetical
-from .inference import Fit, Test, effects_of, origin_of, tested_effects
+from .inference import Fit, Test, effects_of, origin_of, tested_effects, warn_about_problems
 
 
 class Estimates(NamedTuple):
     effects: Effects  # the t tests, as F tests
     estimate: Array
     std_err: Array
+    tests: list[Test]
 
     def warn_if_missing(self) -> None:
-        if missing := [self.effects.terms[i] for i in np.flatnonzero(np.isnan(self.std_err))]:
+        if aliased := [self.effects.terms[i] for i in np.flatnonzero(self.effects.df_num == 0)]:
             warn(
-                f"the coefficients {listed(missing)} are not estimable (aliased columns, empty "
-                "cells or a singular covariance), so their rows are NaN"
+                f"the coefficients {listed(aliased)} are not estimable (aliased columns or empty "
+                "cells), so their rows are NaN"
             )
+        warn_about_problems(self.effects.terms, self.tests)
 
 
 def read_estimates(fit: Fit, contrasts: Any) -> Estimates:
@@ -61,6 +63,7 @@ def _estimates(fit: Fit, hypotheses: dict[str, Hypothesis]) -> Estimates:
         effects_of(fit, list(hypotheses), tests, [h.df for h in hypotheses.values()], origin=""),
         estimate=scale * [test.departure for test in tests],
         std_err=scale * [test.std_err for test in tests],
+        tests=tests,
     )
 
 

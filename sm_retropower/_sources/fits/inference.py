@@ -21,6 +21,7 @@ class Test(NamedTuple):
     # With one df: the departure from the hypothesis, and its standard error.
     departure: float = np.nan
     std_err: float = np.nan
+    problem: str = ""  # why there is no test: a warning, with {} for the names
 
 
 class Inference(Protocol):
@@ -65,12 +66,17 @@ def origin_of(fit: Fit, typ: int) -> str:
 def tested_effects(fit: Fit, hypotheses: dict[str, Hypothesis], origin: str) -> Effects:
     tests = {name: fit.inference.test(hypothesis) for name, hypothesis in hypotheses.items()}
     df_num = [hypothesis.df for hypothesis in hypotheses.values()]
-    if singular := [name for name in tests if hypotheses[name].df and np.isnan(tests[name].f)]:
-        warn(
-            f"the fit's covariance is singular for {listed(singular)}, which has no Wald test and "
-            "is NaN: there are too few clusters for its df, or it is constant within them"
-        )
+    warn_about_problems(list(tests), list(tests.values()))
     return effects_of(fit, list(tests), list(tests.values()), df_num, origin)
+
+
+def warn_about_problems(names: list[str], tests: list[Test]) -> None:
+    by_problem: dict[str, list[str]] = {}
+    for name, test in zip(names, tests, strict=True):
+        if test.problem:
+            by_problem.setdefault(test.problem, []).append(name)
+    for problem, affected in by_problem.items():
+        warn(problem.format(listed(affected)))
 
 
 def effects_of(fit: Fit, names: list[str], tests: list[Test], df_num: Any, origin: str) -> Effects:

@@ -59,6 +59,19 @@ class Matrices:
         exog: Array = self.source.exog
         return exog[:, self.names.index(name)] if name in self.names else None
 
+    def in_basis(self) -> Array:
+        """The data's rows in the model's basis, where nothing depends on the coding or units."""
+        return self.data.x @ self.model.from_basis
+
+    def whitened_basis(self) -> Array:
+        """Its columns are orthonormal."""
+        weights = self.data.root_weights
+        return self.in_basis() if weights is None else self.in_basis() * weights[:, None]
+
+    def whitened_ones(self) -> Array:
+        weights = self.data.root_weights
+        return _ones(self.source, self.data)[:, 0] if weights is None else weights
+
     def column_means(self) -> Array:
         exog, counts = self.source.exog, self.data.counts
         return np.asarray(exog.mean(axis=0) if counts is None else counts @ exog / counts.sum())
@@ -120,8 +133,7 @@ def read_matrices(source: Any, data: FitData, terms: Any = None) -> Matrices:
         _warn_if_random([term.name for term in layout.terms])
     parts = [data.x, data.y.reshape(len(data.y), -1)]
     if not layout.has_constant:
-        ones = np.ones((len(data.y), 1))
-        parts.append(source.whiten(ones) if data.kind in ("WLS", "GLS") else ones)
+        parts.append(_ones(source, data))
     with np.errstate(invalid="ignore"):
         triangle = compress(parts, layout.intercept, data.root_weights)
     if not np.isfinite(triangle).all():
@@ -136,6 +148,12 @@ def read_matrices(source: Any, data: FitData, terms: Any = None) -> Matrices:
         ones=None if layout.has_constant else triangle[:, -1],
     )
     return Matrices(source, data, model, list(map(str, names)), spec)
+
+
+def _ones(source: Any, data: FitData) -> Array:
+    """A constant column, treated as `data.x` was."""
+    ones = np.ones((len(data.y), 1))
+    return source.whiten(ones) if data.kind in ("WLS", "GLS") else ones
 
 
 def _warn_if_random(terms: list[str]) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import linalg
 
 from ..._core.arrays import Array
-from ..._core.mixed.gls import Gls, Uncertainty, gls, wald
+from ..._core.mixed.gls import Gls, Uncertainty, gls, uncertainty, wald
 from ..._core.mixed.reml import Cholesky, Likelihood, curvature, estimate, variances_of
 from ..._hypotheses.model import LinearModel
 from ..._hypotheses.span import Hypothesis
@@ -24,6 +24,7 @@ from .mixed_likelihood import GroupBlocks, component_columns, group_blocks
 
 # The share by which refining may change a coefficient's variance without a warning.
 _MOVED = 0.005
+_NO_CHANGE = 1e-7
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,7 @@ class Mixed:
     fit: Gls
     observed: Uncertainty
     expected: Uncertainty
+    undetermined: Array  # how the coefficients' covariance changes where the likelihood is flat
     nobs: float
     method: str
     # The refined estimates, in the data's units.
@@ -48,18 +50,15 @@ class Mixed:
     )
 
     def departure(self, hypothesis: Hypothesis) -> Array:
-        functions = hypothesis.basis.T @ self.model.span.basis
-        return np.asarray(
-            self.model.departure(hypothesis)[:, 0] + self.unit * functions @ self.shift
-        )
+        shift = self.unit * self.model.functions(hypothesis) @ self.shift
+        return self.model.departure(hypothesis)[:, 0] + shift
 
     def test(self, hypothesis: Hypothesis) -> Test:
         if not hypothesis.df:
             return Test(np.nan, np.nan, np.nan)
-        functions, departure = (
-            hypothesis.basis.T @ self.model.span.basis,
-            self.departure(hypothesis),
-        )
+        functions, departure = self.model.functions(hypothesis), self.departure(hypothesis)
+        if np.linalg.norm(functions @ self.undetermined @ functions.T) > _NO_CHANGE:
+            return Test(np.nan, np.nan, 1.0, departure=departure[0])
         found = wald(self.fit, self.observed, functions, hypothesis.rows)
         # k times the groups add k − 1 times the df of the expected ML information.
         added = wald(self.fit, self.expected, functions, hypothesis.rows).df_denom
@@ -76,7 +75,10 @@ def mixed_matrices(results: Any, terms: Any = None) -> Matrices:
     model = results.model
     if model.exog is None or model.endog is None:
         raise ValueError("the fit has lost its matrices to remove_data(); fit the model again")
-    if not hasattr(results, "freepat") or results.cov_pen is not None or model.fe_pen is not None:
+    # Only the model remembers fe_pen, and only that of its latest fit. That penalty shrinks no
+    # coefficient. It can only stall the search for the variances, which are refined here anyway.
+    is_stalled = model.fe_pen is not None and not results.converged
+    if not hasattr(results, "freepat") or results.cov_pen is not None or is_stalled:
         raise TypeError("a regularized or penalized MixedLM fit has no F tests; use plain .fit()")
     return read_matrices(model, FitData("MixedLM", model.exog, model.endog), terms)
 
@@ -86,20 +88,23 @@ def read_mixed(results: Any, terms: Any) -> Fit:
     model, span = matrices.model, matrices.model.span
     check_error_term(results, matrices.data, model, matrices.data.nobs - span.rank)
     # On an orthonormal X and standardized residuals, nothing depends on the coding or the units.
-    to_basis = linalg.solve_triangular(span.basis.T @ span.columns[:, span.kept], np.eye(span.rank))
-    x = source.exog[:, span.kept] / model.column_scale[span.kept] @ to_basis
+    x = matrices.in_basis()
     unit = float(np.sqrt(model.residual_ss[0] / len(x)))
     y = (source.endog - x @ (span.basis.T @ model.y[:, 0])) / unit
     correlated = _is_correlated(results)
     blocks = group_blocks(source, x, y, results.method == "REML", correlated)
-    sizes = [source.k_re] * bool(source.k_re) + [1] * (source.k_vc + 1)
+    sizes = [size for size in (source.k_re, *[1] * source.k_vc, 1) if size]
     cholesky = Cholesky(sizes, diagonal=not correlated)
+    undetermined, confounded = _undetermined(blocks.likelihood, cholesky)
     own = _own_estimates(results, blocks, unit)
     phi = _refine(blocks.likelihood, cholesky, own)
     theta, at_optimum = cholesky.theta(phi), curvature(blocks.likelihood, cholesky, phi)
     refined = cholesky.covariances(theta[0])
-    _warn_if_moved(blocks.likelihood, own, at_optimum.fit)
-    _warn_about_the_model(results, refined)
+    if confounded:
+        _warn_of_confounding(source, confounded)
+    else:
+        _warn_if_moved(blocks.likelihood, own, at_optimum.fit)
+    _warn_about_the_model(results, refined, confounded)
     re = refined.pop(0) if source.k_re else np.empty((0, 0))
     inference = Mixed(
         model,
@@ -108,6 +113,7 @@ def read_mixed(results: Any, terms: Any) -> Fit:
         at_optimum.fit,
         at_optimum.observed(),
         at_optimum.expected_by_ml(),
+        undetermined,
         nobs=float(source.n_groups) if source.n_groups > 1 else np.nan,
         method=f"Wald tests of the MixedLM fit by {results.method}, on Satterthwaite's df",
         cov_re=unit**2 * blocks.re_transform @ re @ blocks.re_transform.T,
@@ -148,9 +154,33 @@ def _own_estimates(results: Any, blocks: GroupBlocks, unit: float) -> list[Array
     )
 
 
+def _equal_variances(cholesky: Cholesky) -> list[Array]:
+    return [np.eye(size) / sum(cholesky.sizes) for size in cholesky.sizes]
+
+
+def _undetermined(likelihood: Likelihood, cholesky: Cholesky) -> tuple[Array, list[int]]:
+    """What the residuals say nothing about: its effect on the covariance, and its components.
+
+    These are the directions without REML information. They are the same at all variances, and are
+    found at equal ones, since an estimate can drift anywhere along them.
+    """
+    fit = gls(likelihood.strata, variances_of(_equal_variances(cholesky))[None])
+    free: Array = np.abs(cholesky.forms).sum(axis=(1, 2)) > 0
+    information = fit.reml_information[:, free][:, :, free]
+    scale = np.diagonal(fit.ml_information, axis1=1, axis2=2)[:, free]
+    flat = np.zeros((len(free), free.sum()))
+    flat[free] = uncertainty(information, scale).unknown[0]
+    changes = np.einsum("kj,kab->jab", flat, fit.slopes[0])
+    # Some change no test, as when groups of one row have their variance in the residual's.
+    matters = np.linalg.norm(changes, axis=(1, 2)) > _NO_CHANGE
+    shares = np.abs(flat[:, matters]).sum(axis=1)
+    by_component = [matrix.max() for matrix in cholesky.covariances(shares)]
+    return changes[matters], [i for i, x in enumerate(by_component) if x > 1e-6 * shares.max()]
+
+
 def _refine(likelihood: Likelihood, cholesky: Cholesky, own: list[Array] | None) -> Array:
     """From the fit's estimates and from equal variances, in case there are several minima."""
-    equal = [np.eye(size) / sum(cholesky.sizes) for size in cholesky.sizes]
+    equal = _equal_variances(cholesky)
     starts = np.array([cholesky.start(covariances) for covariances in (own or equal, equal)])
     phi, converged = estimate(likelihood, cholesky, starts)
     theta = cholesky.theta(phi)
@@ -177,11 +207,29 @@ def _warn_if_moved(likelihood: Likelihood, own: list[Array] | None, refined: Gls
         )
 
 
-def _warn_about_the_model(results: Any, refined: list[Array]) -> None:
-    source = results.model
-    names = ["the groups' random effects"] * bool(source.k_re) + list(source.exog_vc.names)
-    lowest = [np.linalg.eigvalsh(matrix)[0] / refined[-1].item() for matrix in refined[:-1]]
-    if singular := [name for name, ratio in zip(names, lowest, strict=True) if ratio < 1e-7]:
+def _component_names(source: Any) -> list[str]:
+    of_groups = ["the groups' random effects"] if source.k_re else []
+    return [*of_groups, *source.exog_vc.names, "the residual"]
+
+
+def _warn_of_confounding(source: Any, confounded: list[int]) -> None:
+    names = [_component_names(source)[i] for i in confounded]
+    warn(
+        f"a variance of {listed(names)} cannot be told from the fixed effects, which already give "
+        "each of those units a value of its own. The tests that depend on it are NaN, and its "
+        "estimate means nothing. Drop the fixed term that repeats the units; if that term is the "
+        "treatment, the study needs more than one unit for each of its levels"
+    )
+
+
+def _warn_about_the_model(results: Any, refined: list[Array], confounded: list[int]) -> None:
+    source, residual = results.model, refined[-1].item()
+    singular = [
+        name
+        for i, (name, matrix) in enumerate(zip(_component_names(source), refined, strict=True))
+        if np.linalg.eigvalsh(matrix)[0] < 1e-7 * residual and i not in confounded
+    ]
+    if singular:
         warn(
             f"a variance of {listed(singular)} is estimated at 0, or a correlation at ±1. It drops "
             "out of the error df, as in lmerTest, so they may be too many"

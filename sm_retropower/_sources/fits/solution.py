@@ -10,9 +10,9 @@ from .matrices import FitData
 
 
 def check_solution(results: Any, data: FitData, model: LinearModel) -> None:
-    rank, rows = model.span.rank, getattr(results.model, "wnobs", len(data.y))
-    fit_rank, constrained = round(rows - results.df_resid, 6), hasattr(results, "constraints")
-    if fit_rank < rank and not constrained:
+    rank, fit_rank = model.span.rank, _own_rank(results)
+    constrained = hasattr(results, "constraints")
+    if lost_a_rank(results, model) and not constrained:
         warn(
             f"the fit lost a rank: statsmodels found {fit_rank:g}, but the model has {rank}. "
             "A covariate far from zero or in extreme units does that; centre and rescale it. "
@@ -20,14 +20,15 @@ def check_solution(results: Any, data: FitData, model: LinearModel) -> None:
             "instead repeats others up to rounding, as in float32, drop it.)"
         )
     elif constrained or not _is_least_squares(results, data, model):
-        if constrained or _condition(model) < 1e9:
+        if constrained or not _is_ill_conditioned(results, model):
             raise ValueError(
                 "the fit's coefficients are not the least-squares solution for its data: it is "
                 "constrained or did not converge, or its arrays were changed afterwards. Refit it"
             )
         warn(
-            "statsmodels' coefficients for this ill-conditioned model are inaccurate. The numbers "
-            "here come from the data, and differ from the fit's own"
+            "statsmodels' coefficients for this model are inaccurate: it has aliased columns, as "
+            "from an empty cell, or is ill-conditioned. The numbers here come from the data, and "
+            "differ from the fit's own"
         )
     # A GLM counts its rank before the weights, so weights of 0 can explain the difference.
     elif fit_rank > rank and fit_rank > np.linalg.matrix_rank(results.model.exog):
@@ -35,6 +36,28 @@ def check_solution(results: Any, data: FitData, model: LinearModel) -> None:
             f"the fit's df_resid allows for {fit_rank:g} parameters, but its matrix has rank "
             f"{rank}, which is used here. For absorbed effects, edit the table of effects(fit)"
         )
+
+
+def lost_a_rank(results: Any, model: LinearModel) -> bool:
+    return _own_rank(results) < model.span.rank
+
+
+def _own_rank(results: Any) -> float:
+    rows = getattr(results.model, "wnobs", len(results.model.endog))
+    return round(float(rows - results.df_resid), 6)
+
+
+def _is_ill_conditioned(results: Any, model: LinearModel) -> bool:
+    """Whether rounding can explain a poor solution.
+
+    A pseudo-inverse can take an aliased column's rounding error for a direction of its own. The
+    coefficients are then huge, and cancel in the fitted values.
+    """
+    if _condition(model) >= 1e9:
+        return True
+    contributions = np.abs(model.x) @ np.abs(np.asarray(results.params))
+    cancel = not np.linalg.norm(contributions) < 1e6 * np.linalg.norm(model.y)
+    return bool(model.span.aliased.size and cancel)
 
 
 def _is_least_squares(results: Any, data: FitData, model: LinearModel) -> bool:
