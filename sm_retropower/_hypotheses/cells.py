@@ -30,7 +30,8 @@ class Occupancy:
             key=lambda i: (len(terms[i].covariates), len(terms[i].factors)),
         )
         others = tuple(terms[position].factors - factors)
-        return np.asarray(self._of_term(position).any(axis=others, keepdims=True))
+        filled: Array = np.any(self._of_term(position), axis=others, keepdims=True)
+        return filled
 
     def _of_term(self, position: int) -> Array:
         if position not in self._by_term:

@@ -1,12 +1,18 @@
 """Shrink n rows of data to a square triangle that has the same sums of squares and products."""
 
 from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 
 from .._core.arrays import Array
 
 _CHUNK_VALUES = 1 << 16
+
+
+def triangle_of(matrices: Array) -> Array:
+    """R of the QR factorization, of one matrix or a stack."""
+    return cast(Array, np.linalg.qr(matrices, mode="r"))
 
 
 def compress(parts: Sequence[Array], constant: int | None, root_weights: Array | None) -> Array:
@@ -35,7 +41,7 @@ def compress(parts: Sequence[Array], constant: int | None, root_weights: Array |
                 chunk[:, 1:] -= ones * shift
         if root_weights is not None:
             chunk *= root_weights[rows, None]
-        triangle = np.asarray(np.linalg.qr(np.concatenate([triangle, chunk]), mode="r"))
+        triangle = triangle_of(np.concatenate([triangle, chunk]))
     if shift is not None:
         triangle[:1, 1:] += triangle[0, 0] * shift
     return triangle[:, order]

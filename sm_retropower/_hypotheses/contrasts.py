@@ -66,7 +66,8 @@ def marginal_functions(model: LinearModel, spec: Mapping[Any, Any], column_means
             f"a contrast is evaluated at the mean of {listed(sorted(transformed))} itself, not at "
             "the transformed mean as emmeans does; put it in a column of its own to confirm that"
         )
-    return np.asarray(functions * model.recoding.slope_means(column_means)[layout.columns.slope])
+    at_means: Array = functions * model.recoding.slope_means(column_means)[layout.columns.slope]
+    return at_means
 
 
 def find_factor(layout: Layout, name: Any) -> int:
@@ -89,8 +90,10 @@ def _marginal_row(layout: Layout, cells: Occupancy, given: dict[int, Array]) -> 
     nesting = layout.nesting()
     linked = set(nesting).union(*nesting.values())
     groups = [{f} for f in range(len(layout.factors)) if f not in linked]
+    if linked:
+        groups.append(linked)
     row = np.ones(len(layout.columns.slope))
-    for group in [*groups, linked] if linked else groups:
+    for group in groups:
         weights = _cell_weights(cells, group, given, nesting)
         used = np.nonzero(weights)
         columns = layout.columns.at({f: used[f] for f in group})
@@ -111,7 +114,7 @@ def _cell_weights(
             filled = cells.filled({f} | parents)
             # Where each level occurs under one parent only, naming the level names the parent.
             if filled.sum(axis=tuple(parents)).max() == 1:
-                weights, implied = weights * filled, implied | parents
+                weights, implied = np.where(filled, weights, 0.0), implied | parents
     for f in group - set(given) - implied:
         filled = cells.filled({f} | nesting.get(f, frozenset()))
         count = filled.sum(axis=f, keepdims=True)

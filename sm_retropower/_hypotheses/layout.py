@@ -123,7 +123,8 @@ def build_layout(terms: Sequence[tuple[str, Sequence[Run]]]) -> Layout:
             for part in run:
                 if isinstance(part, Covariate):
                     covariates.add(part.name)
-                    transformed |= {part.name} if part.transformed else set()
+                    if part.transformed:
+                        transformed.add(part.name)
                     choices.append([(part.name, column) for column in range(part.width)])
                     continue
                 f = position[part.factor.label]

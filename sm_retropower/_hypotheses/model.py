@@ -50,7 +50,7 @@ class LinearModel:
 
     @cached_property
     def recoded(self) -> Array:
-        return np.asarray(self.x @ self.recoding.from_model)
+        return self.x @ self.recoding.from_model
 
     @cached_property
     def recoded_span(self) -> Span:
@@ -106,10 +106,11 @@ class LinearModel:
         """How far each response is from the hypothesis, in its basis. Rounding counts as 0."""
         departure = (hypothesis.basis.T @ self.y).T - hypothesis.offset
         real = (departure**2).sum(axis=1) > (1e-12 * self._y_scale) ** 2
-        return np.asarray(departure.T * real)
+        return np.where(real, departure.T, 0.0)
 
     def sum_sq(self, hypothesis: Hypothesis) -> Array:
-        return np.asarray((self.departure(hypothesis) ** 2).sum(axis=0))
+        by_response: Array = (self.departure(hypothesis) ** 2).sum(axis=0)
+        return by_response
 
 
 def noise_scale(columns: Array, centred: bool) -> Array:
@@ -118,5 +119,8 @@ def noise_scale(columns: Array, centred: bool) -> Array:
     The first row of a centred triangle is the column's mean. That has cost no digits here, but
     the data themselves were rounded in proportion to it, so it still counts a little.
     """
-    whole = np.sqrt((columns**2).sum(axis=0))
-    return np.asarray(np.sqrt((columns[1:] ** 2).sum(axis=0)) + 1e-3 * whole if centred else whole)
+    whole: Array = np.sqrt((columns**2).sum(axis=0))
+    if not centred:
+        return whole
+    about_the_mean: Array = np.sqrt((columns[1:] ** 2).sum(axis=0))
+    return about_the_mean + 1e-3 * whole

@@ -74,7 +74,7 @@ class Recoding:
                 f"coding-free test (factors: {listed(f.label for f in self.layout.factors)}). "
                 "Use a full coding and pass contrasts=, or put the scores in a numeric column"
             )
-        return np.asarray(inverse)
+        return inverse
 
     def indicators(self, term: Term) -> tuple[Array, tuple[int, ...]]:
         """U times this matrix has one indicator column for each cell (and slope) of `term`.
@@ -111,8 +111,7 @@ class Recoding:
 def _mean_and_contrasts(levels: int) -> Array:
     """A column of ones, then Helmert contrasts, each with a mean square of 1."""
     row, column = np.arange(levels)[:, None], np.arange(levels)
-    basis = ((row < column) - column * (row == column)) * np.sqrt(
-        levels / np.maximum(column * (column + 1), 1)
-    )
+    helmert = np.where(row == column, -column, np.where(row < column, 1, 0))
+    basis: Array = helmert * np.sqrt(levels / np.maximum(column * (column + 1), 1))
     basis[:, 0] = 1
-    return np.asarray(basis)
+    return basis

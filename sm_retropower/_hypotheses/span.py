@@ -1,5 +1,6 @@
 """The space that some columns span, and hypotheses as parts of it."""
 
+import math
 from functools import cached_property
 from typing import NamedTuple
 
@@ -39,7 +40,7 @@ class Hypothesis(NamedTuple):
 def orthonormal(columns: Array) -> Array:
     """An orthonormal basis for columns that are known to be independent."""
     if columns.shape[1] <= 1:
-        return np.asarray(columns / np.sqrt(np.vdot(columns, columns)))
+        return columns / math.sqrt(np.vdot(columns, columns))
     return _q(*lapack.dgeqrf(columns, lwork=_work(columns))[:2])
 
 
@@ -50,9 +51,10 @@ def _work(matrix: Array) -> int:
 
 def _q(factored: Array, tau: Array) -> Array:
     reflectors = factored[:, : len(tau)]
-    return np.asarray(
-        lapack.dorgqr(reflectors, tau, lwork=_work(reflectors))[0] if tau.size else reflectors
-    )
+    if not tau.size:
+        return reflectors
+    q: Array = lapack.dorgqr(reflectors, tau, lwork=_work(reflectors))[0]
+    return q
 
 
 class Span:
@@ -70,17 +72,19 @@ class Span:
     @cached_property
     def _inverse(self) -> Array:
         triangle = np.triu(self._r[: self.rank, : self.rank])
-        return np.asarray(lapack.dtrtri(triangle)[0] if self.rank else triangle)
+        inverse: Array = lapack.dtrtri(triangle)[0] if self.rank else triangle
+        return inverse
 
     @cached_property
     def _aliases(self) -> Array:
         """The aliased columns as combinations of the kept ones."""
-        return np.asarray(self._inverse @ self._r[: self.rank, self.rank :])
+        return self._inverse @ self._r[: self.rank, self.rank :]
 
     def beyond(self, smaller: Array) -> Array:
         """The part of this space that is orthogonal to independent columns that lie in it."""
         rotation = np.linalg.qr(self.basis.T @ smaller, mode="complete")[0]
-        return np.asarray(self.basis @ rotation[:, smaller.shape[1] :])
+        rest: Array = rotation[:, smaller.shape[1] :]
+        return self.basis @ rest
 
     def lost_without(self, dropped: Array) -> Array:
         """The part of this space that is lost with the columns where `dropped` is true."""
@@ -89,13 +93,15 @@ class Span:
             dropped[self.aliased].any() or (np.abs(self._aliases[rows]) > 1e-13).any()
         ):
             return self.beyond(Span(self.columns[:, ~dropped]).basis)
-        return np.asarray(self.basis @ orthonormal(self._inverse[rows].T))
+        return self.basis @ orthonormal(self._inverse[rows].T)
 
     def estimable(self, functions: Array, size: Array) -> Array:
         """Which functions of the coefficients the data determine; `size` sets the tolerance."""
         miss = functions[:, self.aliased] - functions[:, self.kept] @ self._aliases
-        return np.asarray(np.abs(miss).max(axis=1, initial=0) <= 1e-9 * size)
+        largest_miss: Array = np.abs(miss).max(axis=1, initial=0)
+        return largest_miss <= 1e-9 * size
 
     def estimators(self, functions: Array) -> Array:
         """For each estimable row, the column h for which h'·y is its least-squares estimate."""
-        return np.asarray(self.basis @ (functions[:, self.kept] @ self._inverse).T)
+        in_basis: Array = functions[:, self.kept] @ self._inverse
+        return self.basis @ in_basis.T

@@ -115,7 +115,7 @@ def _ordered(terms: list[Term], order: Any, typ: int) -> list[int]:
 
 def _blocks(model: LinearModel, terms: Sequence[int]) -> Array:
     """The recoded columns that some terms span. The constant is always among them."""
-    used = np.asarray(model.recoding.membership[list(terms)].any(axis=0))
+    used: Array = np.any(model.recoding.membership[list(terms)], axis=0)
     used[:1] |= model.recoding.has_constant
     return used
 

@@ -25,7 +25,7 @@ def first_level_rows(model: LinearModel, name: str, hypothesis: Hypothesis) -> A
     departures = hypothesis.basis.T @ model.recoded @ indicators[:, coded]
     if np.linalg.matrix_rank(departures) < hypothesis.df:
         return None
-    return np.asarray(np.linalg.pinv(departures))
+    return np.linalg.pinv(departures)
 
 
 def _has_margin(model: LinearModel, term: Term, factor: int) -> bool:

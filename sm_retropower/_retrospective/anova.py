@@ -86,4 +86,4 @@ def anova_layout(effects: Effects, extra: dict[str, Array]) -> pd.DataFrame:
             terms.append("Residual")
         responses += [response] * (len(terms) - len(responses))
     filled = dict(zip(columns, np.array(rows).T, strict=True))
-    return term_table(terms, effects.responses and responses, filled)
+    return term_table(terms, None if effects.responses is None else responses, filled)

@@ -22,7 +22,7 @@ def nc_limits(effects: Effects, conf_level: float) -> Array:
 def power_columns(
     nc: Array,
     nc_adj: Array,
-    limits: ArrayLike,
+    limits: Array,
     lsn: Array,
     *,
     df_num: Array,
@@ -33,7 +33,7 @@ def power_columns(
     """The seven columns, from the estimates of λ."""
     if critical is None:
         critical = f_critical(alpha, df_num, df_denom)
-    powers = f_power([nc, nc_adj, *np.asarray(limits)], df_num, df_denom, alpha, critical)
+    powers = f_power([nc, nc_adj, *limits], df_num, df_denom, alpha, critical)
     return dict(zip(SEVEN, [nc, nc_adj, *powers, lsn], strict=True))
 
 

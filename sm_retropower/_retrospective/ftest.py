@@ -105,7 +105,7 @@ def _columns(arguments: list[Array], interval: str) -> dict[str, Array]:
         **power_columns(
             nc,
             adjusted_nc(nc, u, v),
-            [low, upp],
+            np.array([low, upp]),
             lsn,
             df_num=u,
             df_denom=v,

@@ -96,7 +96,7 @@ def make_effects(
         sum_sq, df_num, df_denom, mse, nobs, df_step, f, df_lost, np.empty(len(terms))
     )
     testable = np.where(u > 0, u, np.nan)
-    f = np.where(np.isnan(f + testable), sum_sq / testable / mse, f)
+    f = np.where(np.isnan(f) | np.isnan(testable), sum_sq / testable / mse, f)
     pvalue = f_pvalue(f, testable, v)
     return Effects(
         list(terms), responses, sum_sq, u, v, mse, nobs, step, f, pvalue, lost, origin, assumptions

@@ -106,7 +106,7 @@ def _fit_data(results: Any) -> FitData:
     if kind == "GLM":
         offset = getattr(model, "offset", None)
         weights, frequencies = np.asarray(model.var_weights), np.asarray(model.freq_weights)
-        counts = frequencies * (weights > 0)
+        counts = np.where(weights > 0, frequencies, 0)
         y = y if offset is None else y - offset
         root = np.sqrt(weights * frequencies)
         return FitData(kind, x, y, root, counts, bool((weights[weights > 0] == 1).all()))

@@ -23,7 +23,9 @@ _LEVEL = re.compile(r"(\[[^\[]*\]|\.Linear|\.Quadratic|\.Cubic|\.Constant|\^\d+)
 def pillai_f(trace: Array, responses: int, df: Array, error_df: float) -> Array:
     """With p responses, q hypothesis df and s the smaller, F is on pq and s(v − p + s) df."""
     s = np.minimum(responses, df)
-    return np.asarray(s * (error_df - responses + s) / (responses * df) * trace / (s - trace))
+    df_num, df_denom = responses * df, s * (error_df - responses + s)
+    f: Array = df_denom / df_num * trace / (s - trace)
+    return f
 
 
 def manova_effects(manova: Any, typ: int, contrasts: Any, terms: Any, order: Any) -> Effects:

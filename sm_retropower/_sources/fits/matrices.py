@@ -74,7 +74,8 @@ class Matrices:
 
     def column_means(self) -> Array:
         exog, counts = self.source.exog, self.data.counts
-        return np.asarray(exog.mean(axis=0) if counts is None else counts @ exog / counts.sum())
+        means: Array = exog.mean(axis=0) if counts is None else counts @ exog / counts.sum()
+        return means
 
     def categoricals(self) -> dict[str, bool]:
         """For each factor that is stored as a Categorical, whether it is an ordered one."""

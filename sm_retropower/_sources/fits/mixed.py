@@ -93,7 +93,8 @@ def read_mixed(results: Any, terms: Any) -> Fit:
     y = (source.endog - x @ (span.basis.T @ model.y[:, 0])) / unit
     correlated = _is_correlated(results)
     blocks = group_blocks(source, x, y, results.method == "REML", correlated)
-    sizes = [size for size in (source.k_re, *[1] * source.k_vc, 1) if size]
+    of_groups = [source.k_re] if source.k_re else []
+    sizes = [*of_groups, *[1] * source.k_vc, 1]
     cholesky = Cholesky(sizes, diagonal=not correlated)
     undetermined, confounded = _undetermined(blocks.likelihood, cholesky)
     own = _own_estimates(results, blocks, unit)
@@ -185,7 +186,7 @@ def _refine(likelihood: Likelihood, cholesky: Cholesky, own: list[Array] | None)
     phi, converged = estimate(likelihood, cholesky, starts)
     theta = cholesky.theta(phi)
     deviance = np.where(converged, likelihood.deviance(theta), np.inf)
-    best = int(deviance[1] < deviance[0] - 1e-6)
+    best = 1 if deviance[1] < deviance[0] - 1e-6 else 0
     if not converged[best] or theta[best, -1] < 1e-11:
         raise ValueError(
             "the fit's variances have no proper estimate: its random effects fit the data "

@@ -8,6 +8,7 @@ import numpy as np
 from ..._core.arrays import Array
 from ..._core.mixed.gls import Stratum
 from ..._core.mixed.reml import Likelihood, component_parts
+from ..._hypotheses.compress import triangle_of
 
 
 class GroupBlocks(NamedTuple):
@@ -45,7 +46,7 @@ def group_blocks(model: Any, x: Array, y: Array, reml: bool, correlated: bool) -
     by_size: dict[int, list[tuple[Array, Array]]] = defaultdict(list)
     rest = [np.zeros((1, data.shape[1]))]
     for (_, widths), groups in by_shape.items():
-        triangle = np.asarray(np.linalg.qr(np.array(groups), mode="r"))
+        triangle = triangle_of(np.array(groups))
         z_re, *z_vc, fixed = np.split(triangle, np.cumsum([model.k_re, *widths]), axis=2)
         size = min(triangle.shape[1], model.k_re + sum(widths))
         parts = component_parts(z_re[:, :size])
@@ -61,7 +62,7 @@ def group_blocks(model: Any, x: Array, y: Array, reml: bool, correlated: bool) -
         for size, alike in by_size.items()
         if size
     ]
-    pooled = np.asarray(np.linalg.qr(np.concatenate(rest), mode="r"))
+    pooled = triangle_of(np.concatenate(rest))
     residual_only = np.eye(blocks[0][0].shape[1])[-1].reshape(1, -1, 1, 1)
     blocks.append((residual_only.repeat(len(pooled), axis=0), pooled[:, None]))
     strata = [
@@ -87,5 +88,6 @@ def _standardizing(re: Array, correlated: bool) -> Array:
             "the fit's random effects cannot be told apart: a column of re_formula is 0, or "
             "follows from the others. Drop it, and refit"
         )
-    triangle = np.linalg.qr(re, mode="r") if correlated else np.diag(lengths)
-    return np.asarray(np.linalg.inv(triangle) * np.sqrt(len(re)))
+    triangle = triangle_of(re) if correlated else np.diag(lengths)
+    transform: Array = np.linalg.inv(triangle) * np.sqrt(len(re))
+    return transform
