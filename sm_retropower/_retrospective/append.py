@@ -7,15 +7,14 @@ import pandas as pd
 
 from .. import _checks as checks
 from .._sources.dispatch import require_fit
-from .._sources.frames import as_pandas
 from .._sources.tables.audit import audit_table
-from .._sources.tables.recognize import read_table
+from .._sources.tables.recognize import as_table, read_table
 from .._wording import listed
 from .columns import SEVEN, observed_columns
 
 
 def add_power(
-    table: pd.DataFrame,
+    table: Any,
     *,
     alpha: float = 0.05,
     conf_level: float = 0.95,
@@ -31,15 +30,17 @@ def add_power(
     Parameters
     ----------
     table : DataFrame
-        An ANOVA table from statsmodels, pingouin, R, SPSS, SAS or JMP, or an effects table.
+        An ANOVA table from statsmodels, pingouin, R, SPSS, SAS, JMP and others; a table of χ² and
+        df; an effects table; or the result of `f_test`, `wald_test` or `wald_test_terms`.
     alpha, conf_level : float
         The level of the tests, and of the limits for power.
     nobs : int, optional
         The total size; in repeated measures, the number of subjects. By default it follows from
-        the df, which needs the whole table and an intercept in the model.
+        the df, which needs the whole table and an intercept in the model. An error asks for it
+        where the df do not imply it, as for χ² tests and most mixed models.
     fit : fit, optional
-        The fit that the table came from. It supplies `nobs`, and a `PowerWarning` names the rows
-        whose sum of squares or df are wrong for it.
+        The least-squares fit that the table came from. It supplies `nobs`, and a `PowerWarning`
+        names the rows whose sum of squares or df are wrong for it.
     robust : bool
         The table holds the robust tests of `fit`, which supplies their error df and size.
 
@@ -58,13 +59,13 @@ def add_power(
     [58.0, 23.0, 43.0, nan]
     """
     alpha, conf_level = checks.levels(alpha, conf_level)
-    table, robust = as_pandas(table), checks.flag("robust", robust)
+    table, robust = as_table(table), checks.flag("robust", robust)
     if not isinstance(table, pd.DataFrame):
         raise TypeError(
             f"table must be a DataFrame such as anova_lm returns, not {type(table).__name__}; "
-            "for a fit or another result, use anova_power"
+            "for a fit, use anova_power"
         )
-    if taken := [name for name in SEVEN if name in table.columns]:
+    if taken := [name for name in SEVEN if name in table.columns.get_level_values(0)]:
         raise ValueError(f"the table already has the columns {listed(taken)}; drop them first")
     if fit is None:
         checks.refuse("without fit=, whose covariance it is about", robust=robust or None)
@@ -74,8 +75,10 @@ def add_power(
         robust_fit = require_fit(fit, "fit", robust=True) if robust else None
         effects, rows = audit_table(table, require_fit(fit, "fit", advice=None), robust_fit)
     result = table.copy()
+    lower_levels = [""] * (table.columns.nlevels - 1)
     for name, values in observed_columns(effects, alpha, conf_level).items():
         column = np.full(len(table), np.nan)
         column[rows] = values
-        result[name] = column
+        heading = (name, *lower_levels) if lower_levels else name
+        result.insert(result.shape[1], heading, column)
     return result

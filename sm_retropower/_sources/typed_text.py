@@ -9,6 +9,11 @@ import pandas as pd
 from .._wording import shown
 
 _NUMERAL = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+_POWER_OF_TEN = re.compile(
+    r"(?P<digits>[-+]?[\d.]+)\s?([eE]|[\N{MULTIPLICATION SIGN}x*·]\s?10(\^|(?=\s?[-+]|\D)))\s?"
+    r"(?P<exponent>[-+⁻⁺]?\s?[\d⁰¹²³⁴⁵⁶⁷⁸⁹]+)"
+)
+_SUPERSCRIPTS = str.maketrans("⁻⁺⁰¹²³⁴⁵⁶⁷⁸⁹", "-+0123456789")
 WITH_COMMA = re.compile(r"[-+]?[\d.]*\d?,\d[\d.,]*([eE][-+]?\d+)?")
 
 
@@ -31,8 +36,17 @@ def heading(value: Any) -> Any:
     return None if re.match(r"Unnamed: \d", str(value)) else tidy(value)
 
 
-def numeral(text: str) -> float | None:
+def plain_numeral(text: str) -> str:
+    """With a typeset minus sign or power of ten as Python writes it."""
     text = text.replace("\N{MINUS SIGN}", "-")
+    if found := _POWER_OF_TEN.fullmatch(text):
+        exponent = found["exponent"].translate(_SUPERSCRIPTS).replace(" ", "")
+        return f"{found['digits']}e{exponent}"
+    return text
+
+
+def numeral(text: str) -> float | None:
+    text = plain_numeral(text)
     return float(text) if _NUMERAL.fullmatch(text) else None
 
 

@@ -1,7 +1,6 @@
 """Check an `anova_lm` table against the fit that it is said to come from."""
 
 import itertools
-import re
 from dataclasses import replace
 from typing import Any
 
@@ -15,9 +14,12 @@ from ..._wording import joined, listed
 from ..fits.inference import Fit
 from ..fits.least_squares import Classical, has_robust_covariance
 from ..model_terms import column_name
-from ..record import Effects, make_effects
+from ..record import REPEATED, Effects, make_effects
 from ..typed_text import rounding
+from .df_pairs import OWN_ERRORS
+from .headings import factors, key
 from .recognize import read_table
+from .result_objects import JOINT_TEST
 from .sheet import Reading
 
 
@@ -28,14 +30,24 @@ def audit_table(table: pd.DataFrame, fit: Fit, robust_fit: Fit | None) -> Readin
     """
     classical = fit.inference
     if not isinstance(classical, Classical):
-        raise ValueError("fit= checks the table of a least-squares fit; use anova_power(fit)")
+        raise ValueError(
+            "fit= checks the table of a least-squares fit, and this fit is none. For the fit's own "
+            "tests use anova_power(fit); to take the table as it is, pass nobs= in place of fit="
+        )
     effects, rows = read_table(table, None, None, classical.nobs)
-    if effects.responses is not None or np.isnan(effects.mse).any():
-        raise ValueError("fit= checks the anova_lm table of one fit; leave it out for this table")
-    wrong, covariance = [], None
-    if "ssr" not in table.columns:
+    if effects.responses is not None or effects.origin in (REPEATED, OWN_ERRORS):
+        raise ValueError("fit= checks a table with one error term; leave it out for this table")
+    if str(effects.terms[0]).startswith(JOINT_TEST):
+        return Reading(_at_size_of(effects, robust_fit or fit), rows)
+    has_sums_of_squares = not np.isnan(effects.mse).any()
+    wrong: list[str] = []
+    covariance = None
+    if not {"ssr", "rss"} & set(map(key, table.columns)):
         types = _possible_types(table)
-        wrong = min((_wrong_terms(effects, fit, typ) for typ in types), key=len)
+        tests = effects
+        if not has_sums_of_squares:
+            tests = replace(effects, sum_sq=effects.F * effects.df_num * classical.mse)
+        wrong = min((_wrong_terms(tests, fit, typ) for typ in types), key=len)
         if wrong and (found := _as_robust_table(effects, fit, types)):
             covariance, wrong = found
     if robust_fit is not None and covariance != fit.results.cov_type:
@@ -43,14 +55,18 @@ def audit_table(table: pd.DataFrame, fit: Fit, robust_fit: Fit | None) -> Readin
             "robust=True needs a table of the fit's own robust tests, and this one is not; "
             "use anova_power(fit, robust=True)"
         )
-    error = (effects.mse[0] * effects.df_denom[0], effects.df_denom[0])
-    least = (fit.model.residual_ss[0], classical.nobs - fit.model.span.rank)
-    wrong += _mismatch("Residual", error, least, 0)
+    if has_sums_of_squares:
+        error = (effects.mse[0] * effects.df_denom[0], effects.df_denom[0])
+        least = (fit.model.residual_ss[0], classical.nobs - fit.model.span.rank)
+        wrong += _mismatch("Residual", error, least, 0)
     if wrong:
         call = "anova_power(fit, robust=True)" if robust_fit else "anova_power(fit)"
+        cause = ""
+        if _is_wald(table):
+            cause = "wald_test_terms gives Type III tests only under a coding that sums to zero. "
         warn(
             f"the table is wrong for this fit, and so is the power added to it: {joined(wrong)}. "
-            f"{call} gives the right table"
+            f"{cause}{call} gives the right table"
         )
     if robust_fit is not None:
         return Reading(_on_robust_df(effects, robust_fit), rows)
@@ -59,8 +75,8 @@ def audit_table(table: pd.DataFrame, fit: Fit, robust_fit: Fit | None) -> Readin
             "" if covariance == fit.results.cov_type else f" and a fit with cov_type={covariance!r}"
         )
         warn(
-            f"the table is robust: its F are {covariance} Wald tests, and its sum_sq are no sums "
-            "of squares. The power added is that of those F on the table's df. To confirm that, "
+            f"the table is robust: its tests are {covariance} Wald tests, not those of sums of "
+            "squares. The power added is that of those tests on the table's df. To confirm that, "
             f"pass robust=True{refit}"
         )
     return Reading(effects, rows)
@@ -72,9 +88,10 @@ def _as_robust_table(effects: Effects, fit: Fit, types: list[int]) -> tuple[str,
     if fit.matrices.spec is None:
         return None
     covariances = {results.cov_type: results.cov_params()} if has_robust_covariance(results) else {}
-    for kind in ("HC0", "HC1", "HC2", "HC3") if fit.matrices.data.kind != "GLM" else ():
+    if fit.matrices.data.kind != "GLM":
         with np.errstate(divide="ignore", invalid="ignore"):
-            covariances.setdefault(kind, getattr(results, f"cov_{kind}"))
+            for kind in ("HC0", "HC1", "HC2", "HC3"):
+                covariances.setdefault(kind, getattr(results, f"cov_{kind}"))
     for typ, (kind, covariance) in itertools.product(set(types) - {1}, covariances.items()):
         wald = _anova_lm_wald(fit, effects.terms, typ, np.asarray(covariance))
         if np.allclose(wald, effects.F * effects.df_num, rtol=1e-3, atol=1e-3):
@@ -119,9 +136,22 @@ def _on_robust_df(effects: Effects, fit: Fit) -> Effects:
     )
 
 
+def _at_size_of(effects: Effects, fit: Fit) -> Effects:
+    """f_test does not keep its hypothesis, so the fit can only supply the size."""
+    return replace(
+        effects,
+        nobs=np.full_like(effects.F, fit.inference.nobs),
+        df_step=np.ones_like(effects.F),
+    )
+
+
+def _is_wald(table: pd.DataFrame) -> bool:
+    return "dfconstraint" in map(key, table.columns)
+
+
 def _possible_types(table: pd.DataFrame) -> list[int]:
     """anova_lm gives Type III an Intercept row, if there is one, and Type I a mean_sq column."""
-    if {"Intercept", "1"} & set(table.index):
+    if {"Intercept", "1"} & set(table.index) or _is_wald(table):
         return [3]
     if list(table.columns[:3]) == ["df", "sum_sq", "mean_sq"]:
         return [1]
@@ -130,8 +160,7 @@ def _possible_types(table: pd.DataFrame) -> list[int]:
 
 def _factors(term: Any) -> frozenset[str]:
     """Other programs write `C(a):b` as `a * b`."""
-    parts = [part.strip() for part in re.split(r"[:*](?![^(]*\))", str(term))]
-    return frozenset(column_name(part) or part for part in parts)
+    return frozenset(column_name(part) or part for part in factors(term))
 
 
 def _wrong_terms(effects: Effects, fit: Fit, typ: int) -> list[str]:

@@ -9,87 +9,80 @@ from ... import _checks as checks
 from ..._core.arrays import Array
 from ..._hypotheses.sums_of_squares import warn_if_untestable
 from ..._warnings import warn
-from ..._wording import listed
-from ..record import NOTED_NOBS, REPEATED, make_effects, stack_responses
-from .f_ratio import best_f, contradictions, error_mean_square, over
-from .row_roles import Roles, row_roles
-from .sheet import Column, Reading, Sheet
-from .table_size import ASK, given_nobs, size_and_steps
+from ..._wording import joined, listed
+from ..record import REPEATED, make_effects
+from .cell_numbers import Column
+from .df_pairs import OWN_ERRORS
+from .f_ratio import best_f, contradictions, error_mean_square, explains, mean_squares
+from .headings import factors, key
+from .row_roles import Roles, check_terms, is_error_qualifier, row_roles
+from .sheet import Reading, Sheet
+from .table_size import ASK, ASK_GROUPS, Strata, df_steps, fitting_sizes, given_nobs, implied_size
 
 _UP_TO_INF = checks.Rule("0 or more", lambda x: x >= 0)
 
 
 def error_row_effects(sheet: Sheet, nobs: Any, known: float | None = None) -> Reading:
     """`nobs` is the user's argument; `known` is the size of the fit, where that is at hand."""
-    if sheet.responses is not None:
-        return _by_response(sheet, sheet.responses, nobs)
-    df = sheet.column("df", _UP_TO_INF).values
+    df_column = sheet.column("df", _UP_TO_INF)
+    df = df_column.values
     sum_sq, f = _sums_of_squares(sheet, df), _statistics(sheet)
-    roles = row_roles(sheet.labels, df, sum_sq, f.values)
-    tests, terms = roles.tests, [sheet.labels[i] for i in roles.tests]
-    check_terms(terms)
-    if _is_unfilled(sheet) and not sum_sq.values[tests].any():
+    mean_sq = mean_squares(sum_sq, df_column)
+    # With random factors, SPSS prints each term as a Hypothesis row and an Error row.
+    paired = [is_error_qualifier(qualifiers) for qualifiers in sheet.qualifiers]
+    labels = [
+        "Error" if is_error else label for label, is_error in zip(sheet.labels, paired, strict=True)
+    ]
+    roles = row_roles(labels, df, sum_sq, f)
+    check_terms([labels[i] for i in roles.tests])
+    if _is_unfilled(sheet) and not sum_sq.values[roles.tests].any():
         raise ValueError(
             "anova_lm left this table's sums of squares at 0; call it with test='F', its default"
         )
-    error = _error_of_each_test(roles, terms)
-    u, v = checks.numbers("each test's df", df[tests], checks.FINITE, missing=True), df[error]
+    checks.numbers("each test's df", df[roles.tests], checks.FINITE, missing=True)
+    tests, error = _tests_and_errors(labels, roles, f, mean_sq)
     for row in set(error.tolist()):
         # An error SS that is missing or was rounded to 0 does no harm if the table gives F.
         if not (df[row] > 0 and np.isfinite(f.values[tests[error == row]]).all()):
             error_mean_square(sum_sq.values[row], df[row])
-    mean_sq, mse = over(sum_sq.take(tests), u), over(sum_sq.take(error), v)
-    if len(roles.errors) > 1 and contradictions(f.take(tests), mean_sq, mse).any():
-        raise ValueError(
-            "the table has several error rows, and its F are not those of the error row below each "
-            "test; keep its rows in their order, or pass one test and its error row, with nobs="
+    terms = [labels[i] for i in tests]
+    warn_if_untestable([labels[i] for i in tests if df[i] == 0])
+    statistic = best_f(terms, f.take(tests), mean_sq.take(tests), mean_sq.take(error))
+    strata = Strata(terms, df[tests], df[error], error)
+    is_random = any(paired) or not np.isin(error, roles.errors).all()
+    if is_random and nobs is None and known is None:
+        raise ValueError(f"{_own_errors(labels, roles, tests, error)}; {ASK_GROUPS}")
+    within = _shows_within_subjects(sheet, strata)
+    if is_random or within or len(roles.errors) > 1:
+        checks.numbers(
+            "each df of a repeated-measures table", [strata.u, strata.v], checks.POSITIVE
         )
-    warn_if_untestable([terms[i] for i in np.flatnonzero(u == 0)])
-    statistic = best_f(terms, f.take(tests), mean_sq, mse)
-    if len(roles.errors) > 1 or sheet.is_filled("sphericity") or (u % 1 > 0).any():
-        checks.numbers("each df of a repeated-measures table", [u, v], checks.POSITIVE)
-        strata = np.unique(error, return_inverse=True)[1]
-        size, steps = size_and_steps(terms, u, v, strata, True, nobs)
-        effects = make_effects(
-            terms, df_num=u, df_denom=v, nobs=size, df_step=steps, f=statistic, origin=REPEATED
-        )
-        return Reading(effects, sheet.positions[tests])
+        repeated = True if within else None
+        if nobs is None and known is None:
+            untested = [df[row] for row in roles.errors if row not in error]
+            size = implied_size(strata, repeated, untested)
+        else:
+            size = given_nobs(known if nobs is None else nobs, 2)
+        origin = OWN_ERRORS if is_random else REPEATED
+        return _by_groups(strata, statistic, size, repeated, origin, sheet.positions[tests])
     if nobs is None:
-        size = known or _implied_size(sheet, roles, df, sum_sq.values)
+        size = known or _observations(sheet, roles, df, sum_sq.values)
     else:
-        size = given_nobs(nobs, np.nanmax(u, initial=0) + (v[0] if np.isfinite(v[0]) else 0))
+        size = given_nobs(nobs, 2)
+        if size < _fewest_observations(strata):
+            return _by_subjects(sheet, roles, strata, statistic, size)
+    mse = mean_sq.values[error]
     effects = make_effects(
         terms,
         sum_sq=sum_sq.values[tests],
-        df_num=u,
-        df_denom=v,
-        mse=np.where(mse.values > 0, mse.values, np.nan),
+        df_num=strata.u,
+        df_denom=strata.v,
+        mse=np.where(mse > 0, mse, np.nan),
         nobs=size,
         f=statistic,
         origin="Sums of squares as given in the ANOVA table.",
     )
     return Reading(effects, sheet.positions[tests])
-
-
-def check_terms(terms: list[Any]) -> None:
-    if not terms:
-        raise ValueError("the table has no row that tests an effect")
-    if None in terms:
-        raise ValueError("a row of the table has numbers but no label; name it, or drop it")
-    if repeats := dict.fromkeys(term for term in terms if terms.count(term) > 1):
-        raise ValueError(
-            f"the table has several rows for {listed(repeats)}; keep one response and one type of "
-            "sums of squares"
-        )
-
-
-def _by_response(sheet: Sheet, responses: list[Any], nobs: Any) -> Reading:
-    parts = {}
-    for name in dict.fromkeys(responses):
-        own = np.flatnonzero([response is name or response == name for response in responses])
-        parts[name] = error_row_effects(sheet.take(own), nobs)
-    effects = stack_responses({name: part.effects for name, part in parts.items()})
-    return Reading(effects, np.concatenate([part.rows for part in parts.values()]))
 
 
 def _sums_of_squares(sheet: Sheet, df: Array) -> Column:
@@ -104,7 +97,7 @@ def _sums_of_squares(sheet: Sheet, df: Array) -> Column:
 
 def _statistics(sheet: Sheet) -> Column:
     f = sheet.column("F", _UP_TO_INF)
-    return Column(f.values * np.nan, f.rounding) if _is_unfilled(sheet) else f
+    return Column(np.full_like(f.values, np.nan), f.rounding) if _is_unfilled(sheet) else f
 
 
 def _is_unfilled(sheet: Sheet) -> bool:
@@ -113,48 +106,163 @@ def _is_unfilled(sheet: Sheet) -> bool:
     return any(name.startswith("PR(>") and name != "PR(>F)" for name in names)
 
 
-def _error_of_each_test(roles: Roles, terms: list[Any]) -> Array:
-    """The table's one error row or, if there are several, the next one below each test."""
-    if len(roles.errors) == 1:
-        return np.repeat(roles.errors, len(roles.tests))
-    below = np.searchsorted(roles.errors, roles.tests)
-    if (last := below == len(roles.errors)).any():
+def _is_anova_lm(sheet: Sheet) -> bool:
+    return "sum_sq" in sheet.headings
+
+
+def _tests_and_errors(
+    labels: list[Any], roles: Roles, f: Column, mean_sq: Column
+) -> tuple[Array, Array]:
+    """Each test's row, and that of its error: the next error row, unless its F shows another."""
+    tests = roles.tests
+    below = np.searchsorted(roles.errors, tests)
+    if len(roles.errors) > 1 and (last := below == len(roles.errors)).any():
         raise ValueError(
-            f"the table has several error rows, and none below {terms[np.argmax(last)]!r}; keep "
+            f"the table has several error rows, and none below {labels[tests[last][0]]!r}; keep "
             "each test above its own error row"
         )
-    return np.asarray(roles.errors[below])
+    error = roles.errors[np.minimum(below, len(roles.errors) - 1)]
+    for place, test in enumerate(tests):
+        gives_f = explains(f.take([test]), mean_sq.take([test]), mean_sq)
+        if gives_f[error[place]] or np.isnan(mean_sq.values[error[place]]):
+            continue
+        rows = [row for row in [*tests, *roles.errors] if gives_f[row] and row != test]
+        rows = [row for row in rows if str(labels[test]) in str(labels[row])] or rows
+        if len(rows) > 1:
+            raise ValueError(
+                f"the table's F for {labels[test]!r} is not over its error, and could be over the "
+                f"mean square of any of {listed(labels[row] for row in rows)}; pass that test "
+                "with its error term alone, labelled 'Error', and nobs="
+            )
+        if rows:
+            error[place] = rows[0]
+    unexplained = contradictions(f.take(tests), mean_sq.take(tests), mean_sq.take(error))
+    has_own_errors = not np.isin(error, roles.errors).all()
+    if unexplained.any() and (has_own_errors or len(roles.errors) > 1):
+        raise ValueError(
+            "the table has several error terms, and none of them gives the F of "
+            f"{listed(labels[i] for i in tests[unexplained])}; give that F and its df to "
+            "ftest_power, and drop its row"
+        )
+    if has_own_errors:  # a row without F is then an error term or a subtotal
+        has_f = ~np.isnan(f.values[tests])
+        return tests[has_f], error[has_f]
+    return tests, error
 
 
-def _implied_size(sheet: Sheet, roles: Roles, df: Array, sum_sq: Array) -> float:
+def _own_errors(labels: list[Any], roles: Roles, tests: Array, error: Array) -> str:
+    pairs = [
+        f"{labels[test]!r} over {labels[row]!r}"
+        for test, row in zip(tests, error, strict=True)
+        if row not in roles.errors
+    ]
+    which = f" ({joined(pairs)})" if pairs else ""
+    return (
+        f"the table's F are over other rows' mean squares{which}, as with random factors, and it "
+        "does not show which factor a larger study has more of"
+    )
+
+
+def _shows_within_subjects(sheet: Sheet, strata: Strata) -> bool:
+    """By its title or columns, by corrected df, or by an error that is named like Error(time)."""
+    names = {key(name) for label in strata.labels for name in factors(label)}
+    for row in set(strata.error.tolist()):
+        named = re.fullmatch(r"(?i)error ?\((.+)\)", str(sheet.labels[row]))
+        if named and {key(name) for name in factors(named[1])} <= names:
+            return True
+    return sheet.shows_within_subjects or bool((strata.u % 1 > 0).any())
+
+
+def _by_groups(
+    strata: Strata, f: Array, size: float, repeated: bool | None, origin: str, rows: Array
+) -> Reading:
+    effects = make_effects(
+        strata.labels,
+        df_num=strata.u,
+        df_denom=strata.v,
+        nobs=size,
+        df_step=df_steps(strata, size, repeated),
+        f=f,
+        origin=origin,
+    )
+    return Reading(effects, rows)
+
+
+def _fewest_observations(strata: Strata) -> float:
+    error_df = strata.v[0] if np.isfinite(strata.v[0]) else 0
+    return float(np.nanmax(strata.u, initial=0) + error_df)
+
+
+def _by_subjects(sheet: Sheet, roles: Roles, strata: Strata, f: Array, size: float) -> Reading:
+    """A table with one error, and a size that is too small to count observations."""
+    terms = [factors(label) for label in strata.labels]
+    subject_rows = [
+        i
+        for i, term in enumerate(terms)
+        if strata.u[i] == size - 1 and not any(term < other for other in terms)
+    ]
+    is_whole_model = roles.nobs or roles.has_intercept or _is_anova_lm(sheet)
+    kept = np.flatnonzero(strata.u > 0)
+    if is_whole_model and (len(subject_rows) != 1 or len(kept) < 2):
+        given_nobs(size, _fewest_observations(strata))
+    if len(subject_rows) == 1 and (is_whole_model or strata.df_sum(kept) % size):
+        kept = kept[kept != subject_rows[0]]
+    if not len(kept):
+        given_nobs(size, _fewest_observations(strata))
+    labels = [strata.labels[i] for i in kept]
+    within = Strata(labels, strata.u[kept], strata.v[kept], strata.error[kept])
+    found = _by_groups(within, f[kept], size, None, REPEATED, sheet.positions[roles.tests[kept]])
+    if found.effects.df_step[0] % 1:
+        warn(
+            f"nobs={size:g} is too small to count the table's observations, and no balanced design "
+            f"with {size:g} subjects has its df. Each is taken to add "
+            f"{found.effects.df_step[0]:.3g} error df, as when observations are missing"
+        )
+    return found
+
+
+def _observations(sheet: Sheet, roles: Roles, df: Array, sum_sq: Array) -> float:
+    """The size of a table with one error: as its totals show it, or else the sum of its df + 1."""
     error = roles.errors[0]
     noted = [
         (abs(ss - sum_sq[error]), size)
-        for error_df, ss, size in sheet.attrs.get(NOTED_NOBS, [])
+        for error_df, ss, size in sheet.noted_sizes
         if error_df == df[error]
     ]
-    size = min(noted)[1] if noted else roles.nobs or df[roles.tests].sum() + df[error] + 1
+    # R's summary(aov, split=) has a row "dose: linear" for each part of the term dose.
+    names = {str(sheet.labels[i]) for i in roles.tests}
+    terms = [i for i in roles.tests if str(sheet.labels[i]).rpartition(": ")[0] not in names]
+    size = min(noted)[1] if noted else roles.nobs or df[terms].sum() + df[error] + 1
     if not np.isfinite(size):
         raise ValueError(
             f"a df is missing or infinite, so the table does not imply its size; {ASK}"
         )
     if not noted and not roles.nobs:
-        _warn_if_a_margin_is_missing({str(sheet.labels[i]): df[i] for i in roles.tests}, size)
+        labels = [sheet.labels[i] for i in terms]
+        strata = Strata(labels, df[terms], np.full(len(terms), df[error]), np.zeros(len(terms)))
+        if doubt := _doubt_about_size(sheet, roles, strata, sum_sq[terms]):
+            warn(f"{doubt}, the size is not {size:g} and lsn is off; {ASK}")
     return float(size)
 
 
-def _warn_if_a_margin_is_missing(df: dict[str, float], size: float) -> None:
-    """A:B without B may be nested in A, but its df are then a multiple of A's levels."""
-    for term, term_df in df.items():
-        factors = re.split(r" ?[:*] ?(?![^(]*\))", term)
-        present = [name for name in factors if name in df]
-        if (
-            len(factors) == 2
-            and len(present) == 1
-            and term_df % (df[present[0]] + 1)
-            and df[present[0]] > 1
-        ):
-            warn(
-                f"the table has {term!r} without a row for each of its factors. If rows were "
-                f"dropped, the size is not {size:g} and lsn is off; {ASK}"
+def _doubt_about_size(sheet: Sheet, roles: Roles, strata: Strata, sum_sq: Array) -> str | None:
+    """A sign that the rows are not just the terms of one whole model."""
+    terms = [factors(label) for label in strata.labels]
+    may_be_stratum = len(terms) > 1 and not roles.has_intercept and not _is_anova_lm(sheet)
+    if may_be_stratum and strata.u.all() and (sizes := fitting_sizes(strata, repeated=True)):
+        return f"the table has the df of a within-subject stratum. If it has {sizes[0]:g} subjects"
+    df = dict(zip(map(str, strata.labels), strata.u, strict=True))
+    for label, term in zip(df, terms, strict=True):
+        present = [df[name] for name in term if name in df]
+        # A:B without B may be nested in A, but its df are then a multiple of A's levels.
+        if len(term) == 2 and len(present) == 1 and present[0] > 1 and df[label] % (present[0] + 1):
+            return (
+                f"the table has {label!r} without a row for each of its factors. If rows were "
+                "dropped"
             )
+    # SPSS, whose p-values are headed Sig., starts with the intercept, in the user's language.
+    is_spss = sheet.has("p") and key(sheet.heading("p")) == "sig"
+    stands_alone = strata.u[0] == 1 and not any(terms[0] < term for term in terms)
+    if is_spss and may_be_stratum and stands_alone and sum_sq[0] > sum_sq[1:].max():
+        return f"{strata.labels[0]!r} is tested as an effect. If it is the intercept"
+    return None

@@ -10,8 +10,9 @@ from ..._hypotheses.sums_of_squares import warn_if_untestable
 from ..._wording import listed
 from ..record import make_effects, stack_responses
 from ..typed_text import tidy
+from .cell_numbers import ANY_NUMBER, Column, checked, read_column
 from .f_ratio import best_f, error_mean_square, over
-from .sheet import ANY_NUMBER, Column, Reading, checked, read_column
+from .sheet import Reading
 from .table_size import given_nobs
 
 _COLUMNS = ("_NAME_", "_SOURCE_", "_TYPE_", "DF", "SS")

@@ -8,8 +8,9 @@ import pandas as pd
 from ... import _checks as checks
 from ..._hypotheses.sums_of_squares import warn_if_untestable
 from ..record import COLUMNS, NOTED_DF_LOST, make_effects
+from .cell_numbers import Column, checked, read_column
 from .f_ratio import best_f, over
-from .sheet import Column, Reading, checked, read_column
+from .sheet import Reading
 from .table_size import warn_if_too_few
 
 

@@ -2,7 +2,6 @@
 
 import copy
 import re
-from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,19 +10,16 @@ import pandas as pd
 from ... import _checks as checks
 from ..._core.arrays import Array
 from ..._wording import shown
-from ..record import Effects
-from ..typed_text import numeral, rounding, tidy, why_no_number
+from ..record import NOTED_NOBS, Effects
+from ..typed_text import heading, tidy
+from .cell_numbers import Column, cell_number, checked, is_blank, is_number, read_column
 from .headings import key, meaning
 
-_BLANKS = {".", "-", "–", "—", "na", "nan", "n/a", "#n/a", "none", "null", "<na>"}
-# A bound such as <.001, and a footnote's letter or stars after a number.
-_ORNAMENTS = re.compile(r"^<\s*|\s*([ᵃ-ᶻ*†‡]+|\^?[a-d](,[a-d])*|\([a-d]\))$", re.IGNORECASE)
-_THOUSANDS = re.compile(r"\d{1,3}((,\d{3})+\.\d+|(,\d{3}){2,}|( \d{3})+(\.\d+)?)")
-# SAS's transport format has no exact 0, and pandas reads its smallest number instead.
-_XPORT_ZERO = 16.0**-65
 _MOST_TITLE_ROWS = 12
-ANY_NUMBER = checks.Rule("a number", lambda x: ~np.isnan(x))
-_STATISTICS = ("df", "sum_sq", "mean_sq", "F", "df_resid", "ssr")
+_DF = {"df", "df_resid"}
+_STATISTICS = {*_DF, "sum_sq", "mean_sq", "F", "ssr", "chi_squared", "statistic", "deviance"}
+_CORRECTION = re.compile(r"sphericityassumed|greenhousegeisser|huynhfeldt|lowerbound")
+_WITHIN_TITLE = re.compile(r"withinsubjects?(effects|contrasts)")
 
 
 class Reading(NamedTuple):
@@ -31,137 +27,92 @@ class Reading(NamedTuple):
     rows: Array  # the positions in the user's table of the rows that the effects come from
 
 
-class Column(NamedTuple):
-    values: Array
-    rounding: Array  # how far each value may be from the one that was rounded to it
-
-    def low(self) -> Array:
-        return np.asarray(np.maximum(self.values - self.rounding, 0))
-
-    def high(self) -> Array:
-        return np.asarray(self.values + self.rounding)
-
-    def take(self, rows: Any) -> "Column":
-        return Column(self.values[rows], self.rounding[rows])
-
-
-def cell_number(cell: Any) -> tuple[float, float] | None:
-    """The value and its rounding; NaN if the cell is blank, and None if it is no number."""
-    cell = tidy(cell)
-    if cell is None or (isinstance(cell, str) and cell.casefold() in _BLANKS):
-        return np.nan, np.nan
-    if isinstance(cell, str):
-        text = _ORNAMENTS.sub("", cell)
-        text = re.sub("[, ]", "", text) if _THOUSANDS.fullmatch(text) else text
-        value = np.inf if text.casefold() == "inf" else numeral(text)
-        if value is None:
-            return None
-        if cell.startswith("<"):
-            return value / 2, value / 2
-        if "." in text and "e" not in text.lower():  # text keeps its trailing zeros
-            return value, 0.5 * 10.0 ** -len(text.partition(".")[2])
-    elif isinstance(cell, bool) or not (
-        isinstance(cell, Real) or hasattr(cell, "as_integer_ratio")
-    ):
-        return None
-    else:
-        value = 0.0 if cell == _XPORT_ZERO else float(cell)
-    return value, rounding(value)
-
-
-def read_column(cells: Any, name: Any, labels: Any) -> Column:
-    found = []
-    for cell, label in zip(cells, labels, strict=True):
-        number = cell_number(cell)
-        if number is None:
-            raise TypeError(
-                f"the table's column {shown(name)} has {shown(cell)} in the row {shown(label)}, "
-                f"which is not a number{why_no_number(tidy(cell))}"
-            )
-        found.append(number)
-    values, roundings = np.array(found, float).reshape(-1, 2).T
-    return Column(values, roundings)
-
-
-def checked(column: Column, name: Any, rule: checks.Rule, scale: float = 0.0) -> Column:
-    """A null effect can compute as just below 0, beside the largest value or `scale`."""
-    values = column.values
-    noise = 1e-10 * np.max(np.abs(values), where=np.isfinite(values), initial=scale)
-    values = np.where((values < 0) & (values >= -noise), 0.0, values)
-    checks.numbers(f"the table's column {shown(name)}", values, rule, missing=True)
-    return Column(values, column.rounding)
-
-
-def _is_number(cell: Any) -> bool:
-    number = cell_number(cell)
-    return number is not None and not np.isnan(number[0])
-
-
 class Sheet:
-    """Titles, notes, blank rows and repeated headings are left out; `positions` has the rest."""
+    """Titles, notes, blank rows and repeated headings are left out; `positions` has the rest.
+
+    A row has a label and, from any other columns of text, a response and `qualifiers`, such as its
+    correction for sphericity.
+    """
 
     def __init__(self, table: pd.DataFrame):
-        self.attrs = table.attrs
+        # (error df, error SS, size) for each error term, if the table is one of our own.
+        self.noted_sizes = table.attrs.get(NOTED_NOBS, [])
         index = table.index.to_frame().to_numpy(dtype=object)
         cells = np.hstack([index, table.to_numpy(dtype=object)])
-        self.headings, start = _header([*table.index.names, *table.columns], cells)
-        self._meanings = [meaning(text) for text in self.headings]
-        self.positions = self._rows_of_numbers(cells, start)
+        lines = [[*table.index.names, *table.columns], *cells]
+        start = _header_line(lines)
+        self.headings = _headings_at(lines, start)
+        self.positions, self._meanings = _rows_of_numbers(lines, start)
         self._cells = cells[self.positions]
-        label_column = self._label_column(index.shape[1])
-        self.labels = [tidy(label) for label in self._cells[:, label_column]]
-        self.responses = None
-        if index.shape[1] == 2 and label_column == 1 and not start:
-            self.responses = list(self._cells[:, 0])
+        self._read_labels(index.shape[1], has_title=start > 0)
+        words = [key(cell) for line in lines[: start + 1] for cell in line]
+        self.shows_within_subjects = (
+            any(_WITHIN_TITLE.search(word) for word in words)
+            or any(_CORRECTION.match(key(cell)) for row in self.qualifiers for cell in row)
+            or not all(is_blank(cell) for cell in self.cells("sphericity"))
+        )
 
-    def _places(self, wanted: str) -> list[int]:
-        return [j for j, found in enumerate(self._meanings) if found == wanted]
-
-    def _rows_of_numbers(self, cells: Array, start: int) -> Array:
-        places = [j for name in _STATISTICS for j in self._places(name)]
-        rows, below_r_square = [], False
-        for i in range(start, len(cells)):
-            if any(_is_number(cell) for cell in cells[i, places]):
-                rows += [] if below_r_square else [i]
-                below_r_square = False
-            elif _is_header(cells[i]):
-                self._check_same_layout(cells[i], places)
-            elif any(key(cell) == "rsquare" for cell in cells[i]):  # between SAS's two tables
-                below_r_square = True
-        return np.array(rows, dtype=int)
-
-    def _check_same_layout(self, header: Array, places: list[int]) -> None:
-        if any(
-            tidy(header[j]) is not None and meaning(header[j]) != self._meanings[j] for j in places
-        ):
-            raise ValueError(
-                "the frame holds several tables whose columns are in different places; "
-                "put their rows under one header"
-            )
-
-    def _label_column(self, index_levels: int) -> int:
-        """A column headed Source, or else the index or the first column that holds text."""
-        candidates = [*reversed(range(index_levels)), *range(index_levels, len(self.headings))]
+    def _read_labels(self, index_levels: int, has_title: bool) -> None:
+        meanings = [meaning(text) for text in self.headings]
         texts = [
             j
-            for j in candidates
-            if self._meanings[j] in (None, "label")
+            for j, found in enumerate(meanings)
+            if found in (None, "label", "response")
             and any(cell_number(cell) is None for cell in self._cells[:, j])
         ]
-        headed = [j for j in texts if self._meanings[j] == "label"]
-        return (headed or texts or [index_levels - 1])[0]
+        label = self._label_column(texts, index_levels)
+        first_number = min(j for j, found in enumerate([*meanings, "df"]) if found in _STATISTICS)
+        response = next((j for j in texts if meanings[j] == "response" and j != label), None)
+        is_stacked = index_levels == 2 and label == 1 and not has_title
+        if is_stacked and key(self.headings[0]) != "stratum":
+            response = 0
+        others = [j for j in texts if j < first_number and j not in (label, response)]
+        naming = sorted([label, *others] if response is None else [label, *others, response])
+        names = dict(zip(naming, _filled_down(self._cells[:, naming]).T, strict=True))
+        self.labels = [tidy(cell) for cell in names[label]]
+        self.responses = None if response is None else list(names[response])
+        self.qualifiers = [
+            tuple(None if is_blank(names[j][i]) else str(tidy(names[j][i])) for j in others)
+            for i in range(len(self.labels))
+        ]
+
+    def _label_column(self, texts: list[int], index_levels: int) -> int:
+        """A column headed Source, or else the index or the first column that holds terms."""
+        in_index = [j for j in reversed(texts) if j < index_levels]
+        candidates = [
+            j
+            for j in [*in_index, *texts]
+            if not any(_CORRECTION.match(key(cell)) for cell in self._cells[:, j])
+        ]
+        headed = [j for j in candidates if meaning(self.headings[j]) == "label"]
+        return (headed or candidates or [index_levels - 1])[0]
 
     def take(self, rows: Array) -> "Sheet":
         part = copy.copy(self)
-        part._cells, part.positions = self._cells[rows], self.positions[rows]
-        part.labels, part.responses = [self.labels[i] for i in rows], None
+        part._cells, part._meanings = self._cells[rows], self._meanings[rows]
+        part.positions, part.responses = self.positions[rows], None
+        part.labels = [self.labels[i] for i in rows]
+        part.qualifiers = [self.qualifiers[i] for i in rows]
         return part
 
-    def has(self, *wanted: str) -> bool:
-        return all(name in self._meanings for name in wanted)
+    def with_f_statistic(self) -> "Sheet":
+        """A column that is only headed "statistic" taken as F."""
+        named = copy.copy(self)
+        named._meanings = np.where(self._meanings == "statistic", "F", self._meanings)
+        return named
 
-    def is_filled(self, wanted: str) -> bool:
-        return any(tidy(cell) is not None for cell in self._cells[:, self._places(wanted)].flat)
+    def has(self, *wanted: str) -> bool:
+        return all((self._meanings == name).any() for name in wanted)
+
+    def has_any(self, *wanted: str) -> bool:
+        return any(self.has(name) for name in wanted)
+
+    def cells(self, wanted: str) -> Array:
+        is_wanted: Array = self._meanings == wanted
+        return self._cells[is_wanted]
+
+    def _places(self, wanted: str) -> Array:
+        return np.flatnonzero((self._meanings == wanted).any(axis=0))
 
     def heading(self, wanted: str) -> Any:
         return self.headings[self._places(wanted)[0]]
@@ -171,26 +122,84 @@ class Sheet:
         merged = Column(*np.full((2, len(self.labels)), np.nan))
         for j in self._places(wanted):
             name = self.headings[j]
-            found = read_column(self._cells[:, j], name, self.labels)
-            found = checked(found, name, rule, scale=10.0 if wanted == "F" else 0.0)
-            if (np.abs(found.values - merged.values) > 0).any():
+            cells = [
+                cell if found == wanted and not _is_p_heading(cell) else None
+                for cell, found in zip(self._cells[:, j], self._meanings[:, j], strict=True)
+            ]
+            column = read_column(cells, name, self.labels)
+            column = checked(column, name, rule, scale=10.0 if wanted == "F" else 0.0)
+            if (np.abs(column.values - merged.values) > 0).any():
                 raise ValueError(
                     f"the table's columns {shown(self.heading(wanted))} and {shown(name)} hold "
-                    "the same quantity, and differ; drop one of them"
+                    "the same quantity, and differ; drop one of them or, if a heading has lost its "
+                    "first line, write it in full, such as 'Den DF'"
                 )
-            merged = Column(*np.where(np.isnan(found.values), merged, found))
+            merged = Column(*np.where(np.isnan(column.values), merged, column))
         return merged
 
 
-def _is_header(row: Any) -> bool:
-    meanings = {meaning(cell) for cell in row}
-    return bool(meanings & {"df", "df_resid"}) and len(meanings & set(_STATISTICS)) > 1
+def _is_p_heading(cell: Any) -> bool:
+    """JMP puts the heading "Prob > F" in its Error row."""
+    return isinstance(cell, str) and key(cell) == "probf"
 
 
-def _header(names: list[Any], cells: Array) -> tuple[list[Any], int]:
-    """The headings, and the first row below them. A spreadsheet may have a title above them."""
-    if not _is_header(names):
-        for i, row in enumerate(cells[:_MOST_TITLE_ROWS]):
-            if _is_header(row):
-                return [tidy(cell) for cell in row], i + 1
-    return names, 0
+def _filled_down(names: Array) -> Array:
+    """A name that spans several rows is in the first of them only."""
+    names = names.copy()
+    for i in range(1, len(names)):
+        first = next((j for j, cell in enumerate(names[i]) if tidy(cell) is not None), 0)
+        names[i, :first] = names[i - 1, :first]
+    return names
+
+
+def _is_header(headings: Any) -> bool:
+    meanings = {meaning(text) for text in headings}
+    return bool(meanings & _DF) and len(meanings & _STATISTICS) > 1
+
+
+def _headings_at(lines: list[Any], i: int) -> list[Any]:
+    """A line's headings, joined with the line above where that says more."""
+    if i == 0:
+        return list(lines[0])
+    headings = []
+    for above, cell in zip(lines[i - 1], lines[i], strict=True):
+        both = (heading(above), tidy(cell))
+        headings.append(both if meaning(both) != meaning(cell) else tidy(cell))
+    return headings
+
+
+def _header_line(lines: list[Any]) -> int:
+    """The last line of the headings. Line 0 is the frame's own, which may be a title."""
+    best, most = 0, 0
+    for i, line in enumerate(lines[: _MOST_TITLE_ROWS + 1]):
+        headings = _headings_at(lines, i)
+        known = len({meaning(text) for text in headings} - {None})
+        is_text = i == 0 or not any(
+            is_number(cell) for cell, text in zip(line, headings, strict=True) if meaning(text)
+        )
+        if is_text and known > most and _is_header(headings):
+            best, most = i, known
+        elif most:
+            break
+    return best
+
+
+def _rows_of_numbers(lines: list[Any], start: int) -> tuple[Array, Array]:
+    """Their positions, and what each cell means: a pasted table may bring its own headings."""
+    meanings = [meaning(text) for text in _headings_at(lines, start)]
+    positions, by_row, below_r_square = [], [], False
+    for i in range(start + 1, len(lines)):
+        cells = list(zip(lines[i], meanings, strict=True))
+        if any(is_number(cell) for cell, found in cells if found in _STATISTICS):
+            if not below_r_square:
+                positions.append(i - 1)
+                by_row.append(meanings)
+            below_r_square = False
+        elif _is_header(lines[i]):
+            meanings = [
+                found if tidy(cell) is None else meaning(text)
+                for (cell, found), text in zip(cells, _headings_at(lines, i), strict=True)
+            ]
+        elif any(key(cell) == "rsquare" for cell in lines[i]):  # between SAS's two tables
+            below_r_square = True
+    return np.array(positions, dtype=int), np.array(by_row, object).reshape(-1, len(meanings))

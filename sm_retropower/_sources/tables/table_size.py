@@ -1,20 +1,42 @@
 """The number of units behind a table's tests, and the error df that one more unit adds.
 
 Tests that share an error term form a *stratum*. In the between-subject stratum the df add up to
-N − 1. A within-subject stratum has b df for each subject, which is its first test's df, so its
-df add up to b·N. A size is implied if just one N fits all strata.
+N − 1. A within-subject stratum has b df for each subject, so its df add up to b·N; with one
+observation for each cell, b is its first test's df. A size is implied if one N alone fits them.
 """
 
-import re
-from typing import Any
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ... import _checks as checks
 from ..._core.arrays import Array
 from ..._warnings import warn
+from .headings import factors
 
-ASK = "pass nobs=, the number of observations or, in repeated measures, of subjects"
+_WHERE = "add_power and effects take it, and the other functions take what effects returns"
+ASK = f"pass nobs=, the number of observations or, in repeated measures, of subjects. {_WHERE}"
+ASK_GROUPS = (
+    "pass nobs=, the number of groups (subjects, clusters or blocks) or, if there are none, of "
+    f"observations. {_WHERE}"
+)
+
+
+class Strata(NamedTuple):
+    """Each test's label, df and error df, and a number that those with one error term share."""
+
+    labels: list[Any]
+    u: Array
+    v: Array
+    error: Array
+
+    def members(self) -> list[Array]:
+        return [np.flatnonzero(self.error == error) for error in np.unique(self.error)]
+
+    def df_sum(self, tests: Array) -> float:
+        return float(self.u[tests].sum() + self.v[tests[0]])
 
 
 def given_nobs(nobs: Any, least: float) -> float:
@@ -38,76 +60,125 @@ def warn_if_too_few(nobs: Array, df_denom: Array, df_step: Array, advice: str) -
         )
 
 
-def size_and_steps(
-    labels: list[Any], u: Array, v: Array, strata: Array, repeated: bool | None, nobs: Any
-) -> tuple[float, Array]:
-    """`repeated` is whether the table's other columns show repeated measures; None if not known."""
-    whole = bool((u == np.round(u)).all() and (v == np.round(v)).all())
-    fitting = _fitting_sizes(labels, u, v, strata, repeated) if whole else {}
-    if nobs is not None:
-        size = checks.number("nobs", nobs, checks.COUNT)
-        return size, fitting[size] if size in fitting else _steps_at(size, u, v)
-    if len(fitting) == 1:
-        return next(iter(fitting.items()))
-    if fitting:
-        sizes = " or ".join(f"{size:g}" for size in sorted(fitting))
-        cause = f"the table does not show if its measures are repeated, so its size is {sizes}"
-    elif whole:
-        cause = "the table's df do not imply its size, as when rows are missing"
-    else:
-        cause = (
-            "the table's df are not whole: they are corrected for sphericity or unequal variances, "
-            "and do not imply its size"
+def implied_size(strata: Strata, repeated: bool | None, untested: Sequence[float] = ()) -> float:
+    """The one size that fits the df. Otherwise an error asks for it.
+
+    `repeated` is whether the table shows repeated measures, or None if it does not say.
+    `untested` has the df of error rows that serve no test.
+    """
+    if np.isinf(strata.v).any():
+        raise ValueError(f"a test on infinite error df, as χ² is, does not imply its size; {ASK}")
+    if (strata.u % 1 > 0).any():
+        raise ValueError(
+            f"the table's df are corrected for sphericity, and do not imply its size; {ASK}"
         )
-    raise ValueError(f"{cause}; {ASK}")
+    if (strata.v % 1 > 0).any():
+        raise ValueError(
+            "the table's error df are estimated, as for a mixed model or Welch's test, and do not "
+            f"imply its size; {ASK_GROUPS}"
+        )
+    sizes = [
+        size
+        for size in fitting_sizes(strata, repeated)
+        if all(df == size - 1 or df % size == 0 for df in untested)
+    ]
+    if len(sizes) > 1:
+        either = " or ".join(f"{size:g}" for size in sizes)
+        raise ValueError(
+            "the table does not show if its measures are repeated, or how often. In the simplest "
+            f"designs its size is {either}; {ASK}"
+        )
+    if not sizes:
+        raise ValueError(
+            "the table's df do not imply its size, as when rows or observations are missing; "
+            f"{ASK_GROUPS}"
+        )
+    return sizes[0]
 
 
-def _fitting_sizes(
-    labels: list[Any], u: Array, v: Array, strata: Array, repeated: bool | None
-) -> dict[float, Array]:
-    """Each size that fits the df, with its df_step by test."""
-    count = strata.max() + 1
-    df_sum = np.array([u[strata == s].sum() + v[strata == s][0] for s in range(count)])
-    within_df = np.array([u[strata == s].min() for s in range(count)])
-    tests = np.bincount(strata)
-    fitting = {}
-    for between in [None, *range(count)]:
-        within = np.arange(count) != between
-        if not within.any() and (repeated or not _has_margins(labels)):
+def fitting_sizes(strata: Strata, repeated: bool | None) -> list[float]:
+    """The sizes of the complete designs that have these strata."""
+    members = strata.members()
+    sizes = set()
+    if len(members) == 1 and not repeated and _has_margins(strata.labels):
+        sizes.add(strata.df_sum(members[0]) + 1)
+    if repeated is False:
+        return sorted(sizes)
+    for between in [None, *members]:
+        within = [tests for tests in members if tests is not between]
+        if not _is_complete(strata, within, between):
             continue
-        # k crossed within-subject factors make 2^k − 1 strata, which each hold one test more than
-        # the between-subject stratum does.
-        complete = (within.sum() + 1).item().bit_count() == 1 and (
-            tests[within] == 1 + tests[~within].sum()
-        ).all()
-        if within.any() and (repeated is False or not complete):
-            continue
-        sizes = np.where(within, df_sum / within_df, df_sum + 1)
-        if (sizes == np.round(sizes[0])).all():
-            fitting[float(sizes[0])] = np.where(within, within_df, 1.0)[strata]
-    return fitting
+        found = {strata.df_sum(tests) / strata.u[tests].min() for tests in within}
+        if between is not None:
+            found.add(strata.df_sum(between) + 1)
+        if len(found) == 1 and min(found) % 1 == 0:
+            sizes |= found
+    return sorted(map(float, sizes))
+
+
+def _is_complete(strata: Strata, within: list[Array], between: Array | None) -> bool:
+    """k within-subject factors make 2^k − 1 strata, each of one term and its interactions."""
+    if not within or (len(within) + 1).bit_count() != 1:
+        return False
+    if between is not None:
+        return all(len(tests) == len(between) + 1 for tests in within)
+    heads = []
+    for tests in within:
+        terms = [factors(strata.labels[i]) for i in tests]
+        head = min(terms, key=len)
+        if len(tests) != len(within[0]) or not all(head <= term for term in terms):
+            return False
+        heads.append(strata.labels[tests[terms.index(head)]])
+    return _has_margins(heads)
 
 
 def _has_margins(labels: list[Any]) -> bool:
     """Whether the factors of every interaction have rows of their own."""
     names = {str(label) for label in labels}
-    return all(set(re.split(r" ?[:*] ?", name)) <= names for name in names)
+    return all(factors(name) <= names for name in names)
 
 
-def _steps_at(nobs: float, u: Array, v: Array) -> Array:
-    """Each test's error df are b·ν, where b divides its df and ν is below the size."""
-    steps = v / max(nobs - 1, 1)  # in proportion, where nothing better is known
-    corrected = u != np.round(u)
-    if corrected.any():
-        # Both df carry the same ε, so a within-subject main effect has ν as their ratio.
-        nu = np.round((v / u)[corrected].max())
-        given_nobs(nobs, nu + 1)
-        steps[corrected] = v[corrected] / nu
-    for i in np.flatnonzero(~corrected & (v == np.round(v))):
-        divisors = [b for b in range(1, int(u[i]) + 1) if not u[i] % b and not v[i] % b]
-        possible = [b for b in divisors if v[i] / b < nobs]
-        if possible:
-            steps[i] = possible[0]
-        elif steps[i] != round(steps[i]):
-            given_nobs(nobs, v[i] / divisors[-1] + 1)
-    return np.asarray(steps)
+def df_steps(strata: Strata, size: float, repeated: bool | None) -> Array:
+    """The error df that one more unit adds to each test, at this number of units."""
+    # A mixed model's estimate of 75 df comes out as 75.00000003.
+    nearly_whole = np.isclose(strata.v, np.round(strata.v), rtol=1e-5)
+    strata = strata._replace(v=np.where(nearly_whole, np.round(strata.v), strata.v))
+    members = strata.members()
+    has_groups = repeated or len(members) > 1
+    counts_observations = has_groups and size > sum(map(strata.df_sum, members))
+    steps = np.ones(len(strata.u))
+    for tests in members:
+        u, v = strata.u[tests], strata.v[tests[0]]
+        if np.isinf(v):
+            continue
+        if counts_observations:
+            steps[tests] = strata.df_sum(tests) / size
+        elif (u % 1 > 0).any():
+            steps[tests] = v / _subject_df(v / u.min(), size)
+        elif v % 1 > 0:
+            steps[tests] = v / max(size - 1, 1)  # in proportion, as nothing better is known
+        else:
+            steps[tests] = np.where(v == u * (size - 1), u, _whole_step(u, v, size))
+            if repeated and (steps[tests] % 1 > 0).any():  # such a table has no missing values
+                given_nobs(size, math.ceil(v / u.min()) + 1)
+    return steps
+
+
+def _subject_df(ratio: float, size: float) -> float:
+    """Both df carry the same ε, so their ratio is the subjects' error df, or a whole part of it."""
+    if 0.95 * ratio > size - 1:  # beyond what the rounding of the df explains
+        given_nobs(size, round(ratio) + 1)
+    between_df = max(math.floor((size - 0.5) / ratio), 1)
+    return min(round(ratio * between_df), size - 1)
+
+
+def _whole_step(u: Array, v: float, size: float) -> float:
+    """With one observation for each cell, v is b times fewer than N df, and b divides every u."""
+    df_sum = u.sum() + v
+    if df_sum == u.min() * size and v % u.min() == 0:
+        return float(u.min())
+    common = math.gcd(int(v), *u.astype(int))
+    for b in range(1, common + 1):
+        if common % b == 0 and v / b < size:
+            return b
+    return float(df_sum / size)

@@ -208,8 +208,8 @@ def test_a_table_that_could_be_repeated_or_not_asks_for_the_size():
         rp.add_power(table)
     assert added(table, nobs=13)["lsn"].item() == searched_lsn(4, 2, 2, 13, 1)
     assert added(table, nobs=27)["lsn"].item() == searched_lsn(4, 2, 1, 27, 3)
-    with pytest.raises(ValueError, match="too small"):
-        rp.add_power(table, nobs=8)
+    # A mixed model of 8 subjects with 34 observations has these df too.
+    assert rp.effects(table, nobs=8)["df_step"].item() == (24 + 2) / 8
 
 
 def test_rs_comparison_of_models():
