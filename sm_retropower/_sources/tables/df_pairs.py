@@ -17,7 +17,7 @@ from .row_roles import check_terms, is_intercept
 from .sheet import Reading, Sheet
 from .table_size import ASK, ASK_GROUPS, Strata, df_steps, given_nobs, implied_size
 
-OWN_ERRORS = "F tests as given in the table, each on its own error df. Sizes count groups."
+OWN_ERRORS = "F tests as given in the table, each on its own error df."
 _ANOVA_RM = ["fvalue", "numdf", "dendf"]  # SAS's PROC MIXED has these too, with F last
 
 

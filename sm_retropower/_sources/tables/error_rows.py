@@ -47,13 +47,18 @@ def error_row_effects(sheet: Sheet, nobs: Any, known: float | None = None) -> Re
             error_mean_square(sum_sq.values[row], df[row])
     terms = [labels[i] for i in tests]
     warn_if_untestable([labels[i] for i in tests if df[i] == 0])
-    statistic = best_f(terms, f.take(tests), mean_sq.take(tests), mean_sq.take(error))
     strata = Strata(terms, df[tests], df[error], error)
+    within = _shows_within_subjects(sheet, strata)
+    # JASP prints Welch's F beside sums of squares whose ratio it is not.
+    is_welch = bool((np.floor(strata.v) < strata.v).any()) and not (within or _is_anova_lm(sheet))
+    if is_welch and np.isfinite(f.values[tests]).all():
+        statistic = f.values[tests]
+    else:
+        statistic = best_f(terms, f.take(tests), mean_sq.take(tests), mean_sq.take(error))
     is_random = any(paired) or not np.isin(error, roles.errors).all()
     if is_random and nobs is None and known is None:
         raise ValueError(f"{_own_errors(labels, roles, tests, error)}; {ASK_GROUPS}")
-    within = _shows_within_subjects(sheet, strata)
-    if is_random or within or len(roles.errors) > 1:
+    if is_random or within or is_welch or len(roles.errors) > 1:
         checks.numbers(
             "each df of a repeated-measures table", [strata.u, strata.v], checks.POSITIVE
         )
@@ -63,7 +68,7 @@ def error_row_effects(sheet: Sheet, nobs: Any, known: float | None = None) -> Re
             size = implied_size(strata, repeated, untested)
         else:
             size = given_nobs(known if nobs is None else nobs, 2)
-        origin = OWN_ERRORS if is_random else REPEATED
+        origin = OWN_ERRORS if is_random or is_welch else REPEATED
         return _by_groups(strata, statistic, size, repeated, origin, sheet.positions[tests])
     if nobs is None:
         size = known or _observations(sheet, roles, df, sum_sq.values)
@@ -232,7 +237,12 @@ def _observations(sheet: Sheet, roles: Roles, df: Array, sum_sq: Array) -> float
     # R's summary(aov, split=) has a row "dose: linear" for each part of the term dose.
     names = {str(sheet.labels[i]) for i in roles.tests}
     terms = [i for i in roles.tests if str(sheet.labels[i]).rpartition(": ")[0] not in names]
-    size = min(noted)[1] if noted else roles.nobs or df[terms].sum() + df[error] + 1
+    if noted:
+        _, size = min(noted)
+    elif roles.nobs is not None:
+        size = roles.nobs
+    else:
+        size = df[terms].sum() + df[error] + 1
     if not np.isfinite(size):
         raise ValueError(
             f"a df is missing or infinite, so the table does not imply its size; {ASK}"
@@ -247,6 +257,9 @@ def _observations(sheet: Sheet, roles: Roles, df: Array, sum_sq: Array) -> float
 
 def _doubt_about_size(sheet: Sheet, roles: Roles, strata: Strata, sum_sq: Array) -> str | None:
     """A sign that the rows are not just the terms of one whole model."""
+    # SPSS has a row called Contrast, and Stata one called Denominator.
+    if strata.labels == ["Contrast"] or key(sheet.labels[roles.errors[0]]) == "denominator":
+        return "the table tests contrasts. Unless they make up the whole model"
     terms = [factors(label) for label in strata.labels]
     may_be_stratum = len(terms) > 1 and not roles.has_intercept and not _is_anova_lm(sheet)
     if may_be_stratum and strata.u.all() and (sizes := fitting_sizes(strata, repeated=True)):

@@ -96,7 +96,8 @@ class _Reader:
         return title
 
     def number(self, expected: str, rule: checks.Rule, missing: bool = False) -> float:
-        expected = f"{expected} ({rule.wording}{', or . if missing' if missing else ''})"
+        allowed = f"{rule.wording}, or . if missing" if missing else rule.wording
+        expected = f"{expected} ({allowed})"
         word = self._next(_WORD, expected)
         if missing and word == ".":
             return np.nan
@@ -128,11 +129,9 @@ def read_fpowtab(path: Any) -> FpowtabFile:
     effects: list[Effect] = []
     while not (effects and reader.at_end()):
         title = reader.title("an effect's title", "the record before it has too many numbers")
-        if (
-            len(words := title.split()) > count + 1
-            and _all_numbers(words[-count - 1 :])
-            and not reader.number_follows()
-        ):
+        words = title.split()
+        ends_in_numbers = len(words) > count + 1 and _all_numbers(words[-count - 1 :])
+        if ends_in_numbers and not reader.number_follows():
             reader.fail("two blanks after the effect's title, before its df", shown(title))
         df = reader.number(f"the df of {title!r}", df_rule)
         sum_sq = [

@@ -19,7 +19,7 @@ _MEANINGS = {
     "chi_squared": (
         r"(lr|wald|score|likelihoodratio)?(chisq(uared?)?|(chi|χ|x)²|(chi|χ)2)|lrt|wald|scaleddev"
     ),
-    "statistic": r"stat(istic)?",  # F if the table has error df, and otherwise χ²
+    "statistic": r"(levene)?stat(istica?)?",  # F if the table has error df, and otherwise χ²
     "p": r"p|pvalue|punc|prf|probf|pf|fpr|sig",
     "p_chi": r"(p|pr|prob)chi(sq|2)?",
     "df_resid": r"dfresid(ual)?|res(id)?df",

@@ -11,13 +11,16 @@ from .cell_numbers import Column
 from .f_ratio import explains, over
 from .headings import factors, key
 
-_ERROR = re.compile(r"(residuals?|resid|errors?|residualerror|within(groups?|cells?)?)\d?")
+_ERROR = re.compile(
+    r"(residuals?|resid|errors?|residualerror|denominator|within(groups?|cells?)?)\d?"
+)
 _INTERCEPT = re.compile(
     r"intercept(o|ação|ación)?|interse(cción|c?ção)|intercetta|con?stante?|konstante(rterm)?|"
     r"grandmean|ordenadanaorigem|ordonnéeàlorigine|stała|свободныйчлен|切片|截距|절편"
 )
 _CORRECTED_TOTALS = ("correctedtotal", "ctotal", "totalcorrected")
 _TOTALS = ("total", "totals", "grandtotal", "uncorrectedtotal", *_CORRECTED_TOTALS)
+_SURE_MODELS = ("correctedmodel", "overallmodel")
 _MODELS = ("model", "regression", "wholemodel")
 _PARTS_OF_ERROR = ("lackoffit", "pureerror", "totalerror")
 
@@ -72,6 +75,8 @@ def row_roles(labels: list[Any], df: Array, sum_sq: Column, f: Column) -> Roles:
     table = _Table(labels, keys, df, sum_sq, errors[-1])
     totals = table.totals(rest, untested=[i for i in rest if i in untested])
     rest = [i for i in rest if i not in totals]
+    # The others are subtotals, such as "Within treatments".
+    totals = [i for i in totals if not df[i] < df[totals].max() - 1]
     model = table.model(rest, totals)
     tests = [i for i in rest if i != model]
     if not intercepts and model is not None and table.starts_with_intercept(tests, model):
@@ -154,9 +159,9 @@ class _Table(NamedTuple):
         """The row that sums up the other tests. If there are no others, it is the test."""
         if len(rest) < 2:
             return None
-        named = [i for i in rest if self.keys[i] in ("correctedmodel", *_MODELS)]
+        named = [i for i in rest if self.keys[i] in (*_SURE_MODELS, *_MODELS)]
         for i in [*named, *rest]:
-            if self.keys[i] == "correctedmodel":
+            if self.keys[i] in _SURE_MODELS:
                 return i
             if any(self.completes(i, total) for total in totals) and self.df[i]:
                 return i

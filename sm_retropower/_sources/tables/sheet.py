@@ -9,11 +9,12 @@ import pandas as pd
 
 from ... import _checks as checks
 from ..._core.arrays import Array
-from ..._wording import shown
+from ..._wording import level_text, shown
 from ..record import NOTED_NOBS, Effects
 from ..typed_text import heading, tidy
 from .cell_numbers import Column, cell_number, checked, is_blank, is_number, read_column
 from .headings import key, meaning
+from .row_roles import is_error
 
 _MOST_TITLE_ROWS = 12
 _DF = {"df", "df_resid"}
@@ -66,18 +67,21 @@ class Sheet:
         is_stacked = index_levels == 2 and label == 1 and not has_title
         if is_stacked and key(self.headings[0]) != "stratum":
             response = 0
-        others = [j for j in texts if j < first_number and j not in (label, response)]
+        # A number that spans several rows names them too, as SPSS's Model does.
+        spanning = [j for j in range(label) if any(map(is_blank, self._cells[:, j]))]
+        named = sorted({*texts, *(j for j in spanning if meanings[j] is None)})
+        others = [j for j in named if j < first_number and j not in (label, response)]
         naming = sorted([label, *others] if response is None else [label, *others, response])
         names = dict(zip(naming, _filled_down(self._cells[:, naming]).T, strict=True))
         self.labels = [tidy(cell) for cell in names[label]]
         self.responses = None if response is None else list(names[response])
         self.qualifiers = [
-            tuple(None if is_blank(names[j][i]) else str(tidy(names[j][i])) for j in others)
+            tuple(None if is_blank(names[j][i]) else level_text(tidy(names[j][i])) for j in others)
             for i in range(len(self.labels))
         ]
 
     def _label_column(self, texts: list[int], index_levels: int) -> int:
-        """A column headed Source, or else the index or the first column that holds terms."""
+        """A column headed Source, or else the one with an error row, or the first that has text."""
         in_index = [j for j in reversed(texts) if j < index_levels]
         candidates = [
             j
@@ -85,7 +89,8 @@ class Sheet:
             if not any(_CORRECTION.match(key(cell)) for cell in self._cells[:, j])
         ]
         headed = [j for j in candidates if meaning(self.headings[j]) == "label"]
-        return (headed or candidates or [index_levels - 1])[0]
+        with_error = [j for j in candidates if any(map(is_error, self._cells[:, j]))]
+        return (headed or with_error or candidates or [index_levels - 1])[0]
 
     def take(self, rows: Array) -> "Sheet":
         part = copy.copy(self)

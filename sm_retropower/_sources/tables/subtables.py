@@ -9,6 +9,7 @@ import numpy as np
 from ..._core.arrays import Array
 from ..._wording import shown
 from ..record import COLUMNS, stack_responses
+from .cell_numbers import ANY_NUMBER
 from .row_roles import is_error, is_error_qualifier
 from .sheet import Reading, Sheet
 
@@ -38,19 +39,23 @@ def _by_qualifier(sheet: Sheet, nobs: Any, read: Reader) -> Reading:
     terms = [label for label in sheet.labels if not is_error(label)]
     repeats = any(terms.count(term) > 1 for term in terms)
     groups = _rows_by(sheet.qualifiers)
-    if not repeats or len(groups) == 1 or any(map(is_error_qualifier, groups)):
+    has_error = {any(is_error(sheet.labels[i]) for i in rows) for rows in groups.values()}
+    are_alike = len(groups) > 1 and len(has_error) == 1 and not any(map(is_error_qualifier, groups))
+    if not (repeats and are_alike):
         return read(sheet, nobs)
-    corrected = sheet.column("df").values % 1 > 0
-    parts = []
+    df = sheet.column("df", ANY_NUMBER).values
+    corrected = np.floor(df) < df
+    parts: list[Reading] = []
     # Rows with whole df come first, since they show the size that corrected ones share.
     for qualifiers, rows in sorted(groups.items(), key=lambda group: corrected[group[1]].any()):
         note = ", ".join(text for text in qualifiers if text)
+        size = nobs
+        if parts and nobs is None and (sheet.shows_within_subjects or corrected[rows].any()):
+            size = parts[0].effects.nobs[0]
         try:
-            effects, positions = read(sheet.take(rows), nobs)
+            effects, positions = read(sheet.take(rows), size)
         except ValueError as error:
             raise ValueError(f"in the rows for {shown(note or 'no correction')}, {error}") from None
-        if sheet.shows_within_subjects:
-            nobs = effects.nobs[0]
         if note:
             effects = replace(effects, terms=[f"{term} ({note})" for term in effects.terms])
         parts.append(Reading(effects, positions))

@@ -223,3 +223,18 @@ def test_scipys_results_are_named(test, function):
         function(result)
     f = result.statistic if test is stats.f_oneway else result.statistic**2
     assert rp.ftest_power(f, 1, 4, 6)["pvalue"].item() == pytest.approx(result.pvalue)
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "test", "error"),
+    [("1", "2", "Regression", "Residual"), ("y", "z", "Between Groups", "Within Groups")],
+)
+def test_several_analyses_in_one_table(first, second, test, error):
+    table = csv(f""",,Sum of Squares,df,F
+{first},{test},55,1,11
+,{error},140,28,
+,Total,195,29,
+{second},{test},60,2,6
+,{error},135,27,
+,Total,195,29,""")
+    assert_allclose(rp.effects(table)[["F", "df_denom", "nobs"]], [[11, 28, 30], [6, 27, 30]])

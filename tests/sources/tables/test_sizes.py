@@ -220,3 +220,35 @@ Total,174.00,23,7.57,""")
     found = rp.effects(table, nobs=6)
     assert found.index.tolist() == ["arm", "time", "arm#time"]
     assert_allclose(found[["F", "df_denom", "df_step"]], [[3, 4, 1], [14, 12, 3], [10 / 6, 12, 3]])
+
+
+def test_subtotals_and_jamovis_model_do_not_count():
+    textbook = csv("""Source,SS,df,MS,F
+Between treatments,30,3,10,2
+Within treatments,235,36,,
+Between subjects,100,9,,
+Error,135,27,5,
+Total,265,39,,""")
+    assert sizes(textbook)[0] == 40
+    assert sizes(textbook, nobs=10) == (10, [3])
+    jamovi = csv(",SS,df\nOverall model,70,5\na,20,1\nb,30,2\na ✻ b,15,2\nResiduals,120,24")
+    assert sizes(jamovi) == (30, [1, 1, 1])
+
+
+@pytest.mark.parametrize("text", ["Contrast,1,10\nError,27,", "a,1,10\nDenominator,27,"])
+def test_a_table_of_contrasts(text):
+    table = csv("Source,df,F\n" + text)
+    with pytest.warns(rp.PowerWarning, match="tests contrasts.*pass nobs="):
+        rp.effects(table)
+    assert sizes(table, nobs=30) == (30, [1])
+
+
+def test_welchs_f_beside_sums_of_squares():
+    table = csv("""Homogeneity Correction,Cases,Sum of Squares,df,Mean Square,F
+None,g,60,2.000,30,6
+,Residuals,135,27.000,5,
+Welch,g,60,2.000,30,5.1
+,Residuals,135,17.300,7.803,""")
+    assert_allclose(rp.effects(table)[["F", "df_denom", "nobs"]], [[6, 27, 30], [5.1, 17.3, 30]])
+    with pytest.raises(ValueError, match=r"Welch's test.*pass nobs="):
+        rp.effects(table[2:])
