@@ -4,6 +4,7 @@ import itertools
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from ..._planning.facts import RESIDUAL, Covariates, ErrorFacts, Groups, Occasions, Variance
 from ..._planning.planner import Planner
@@ -31,7 +32,7 @@ def account_of(planner: Planner, sigma: str) -> Account:
     """`sigma` is its value as text, or its name."""
     facts, source = planner.facts(), planner.spec.source
     if facts.groups:
-        return _mixed(facts, facts.groups, sigma)
+        return _mixed(facts, facts.groups, source.cells.labels, sigma)
     if facts.occasions:
         return _repeated(facts, facts.occasions, sigma)
     if facts.cell_sd is not None:
@@ -119,23 +120,15 @@ def _correlations(occasions: Occasions) -> str:
     return f"A subject's measurements have correlations of {series(named)}."
 
 
-def _mixed(facts: ErrorFacts, groups: Groups, sigma: str) -> Account:
-    layout = f"Each {facts.unit} is observed in every cell"
-    if groups.between:
-        layout = (
-            f"Each {facts.unit} has one value of {series(groups.between)}, and is observed in "
-            "every cell with that value"
-        )
-    if groups.counts:
-        counts = (f"{c.mean:,} {c.name if c.mean == 1 else plural(c.name)}" for c in groups.counts)
-        layout += f". In a cell it has {' by '.join(counts)}"
+def _mixed(facts: ErrorFacts, groups: Groups, labels: pd.DataFrame, sigma: str) -> Account:
+    layout = sharing(facts, groups, labels)
     variances = series(_variance(variance, facts.unit) for variance in groups.variances)
     return Account(
         units=plural(facts.unit),
         observations=facts.observations,
         analysis="a linear mixed model, fitted by REML with Satterthwaite's degrees of freedom",
         assumptions={
-            "Groups": layout + ".",
+            "Groups": layout,
             "Random effects": f"The random effects are assumed to be normal, with {variances}.",
             "Errors": "The residuals are independent and normal, with a standard deviation of "
             f"{sigma}.",
@@ -143,6 +136,32 @@ def _mixed(facts: ErrorFacts, groups: Groups, sigma: str) -> Account:
         method="from the noncentral distribution of the generalized least-squares test at these "
         "variances",
     )
+
+
+def sharing(facts: ErrorFacts, groups: Groups, labels: pd.DataFrame) -> str:
+    def every(names: list[str]) -> str:
+        if len(names) > 1:
+            return f"every combination of {series(names)}"
+        is_pair = labels[names[0]].nunique() == 2
+        return f"both {plural(names[0])}" if is_pair else f"every {names[0]}"
+
+    within = [str(name) for name in labels if name not in groups.between]
+    sentences = []
+    if groups.between:
+        sentences.append(f"Each {facts.unit} has one value of {series(groups.between)}.")
+    if within:
+        sentences.append(f"Every {facts.unit} has {every(within)}.")
+    for count in groups.counts:
+        units = f"{count.mean:,g} {plural(count.name)}"
+        if count.is_shared:
+            sentences.append(f"Every {facts.unit} meets the same {units}.")
+        elif count.has_effects and within:
+            sentences.append(
+                f"In each {facts.unit}, the same {units} are measured in {every(within)}."
+            )
+        else:
+            sentences.append(f"In a cell, it has {units} of its own.")
+    return " ".join(sentences) or f"Each {facts.unit} is observed once."
 
 
 def _variance(variance: Variance, group: str) -> str:

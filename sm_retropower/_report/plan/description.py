@@ -62,7 +62,7 @@ def model_formula(spec: Specification) -> str:
 
 
 def assumptions(
-    planner: Planner, account: Account, most_contrasts: int | None = None
+    planner: Planner, account: Account, most_contrasts: int | None = None, sides: int = 2
 ) -> dict[str, str]:
     """All but the means, by heading."""
     spec = planner.spec
@@ -70,7 +70,7 @@ def assumptions(
     sentences["Allocation"] = _allocation(planner, account.units)
     sentences["Analysis"] = analysis_sentence(spec, account)
     if spec.pairs:
-        sentences["Tests"] = pairs_sentence(spec, spec.pairs)
+        sentences["Tests"] = pairs_sentence(spec, spec.pairs, sides)
     else:
         names = planner.estimands.names
         subject = "The test is" if len(names) == 1 else "The tests are"
@@ -106,7 +106,14 @@ def analysis_sentence(spec: Specification, account: Account) -> str:
     return sentence + "."
 
 
-def pairs_sentence(spec: Specification, pairs: Pairs) -> str:
+def pairs_sentence(spec: Specification, pairs: Pairs, sides: int = 2) -> str:
+    sentence = _pairs_compared(spec, pairs, sides)
+    if set(pairs.factors) <= set(spec.options.within):
+        sentence += " Each pair is tested against its own paired error."
+    return sentence
+
+
+def _pairs_compared(spec: Specification, pairs: Pairs, sides: int) -> str:
     is_marginal = len(spec.source.formula.variables) > len(pairs.factors)
     means = f"{'marginal means' if is_marginal else 'means'} of {' by '.join(pairs.factors)}"
     count = len(spec.hypotheses)
@@ -119,6 +126,8 @@ def pairs_sentence(spec: Specification, pairs: Pairs) -> str:
         return f"{compared}, without adjustment for multiplicity."
     is_welch = pairs.adjust == "tukey" and spec.options.sd is not None and not spec.options.within
     method = "the Games-Howell method" if is_welch else _ADJUSTMENTS[pairs.adjust]
+    if pairs.adjust == "tukey" and sides == 1:
+        method = "Hayter's one-sided studentized range test"
     return f"{compared}, and adjusted for multiplicity by {method}."
 
 

@@ -62,7 +62,7 @@ def paragraph(planner: Planner, account: Account, pilot: str, plan: Plan) -> str
         *account.assumptions.values(),
         pilot,
         analysis_sentence(spec, account),
-        pairs_sentence(spec, spec.pairs) if spec.pairs else "",
+        pairs_sentence(spec, spec.pairs, plan.test.sides) if spec.pairs else "",
         _test(spec, plan),
         _estimates(spec, plan),
         _by_scenario(spec, plan, account.units),

@@ -12,7 +12,7 @@ from ..._planning.parts import Points
 from ..._planning.planner import Planner
 from ..._planning.power_curve import PowerCurve
 from ..._planning.results import grids
-from ..._wording import figure, percent
+from ..._wording import figure, percent, series
 from ..layouts.document import Document, Facts, Section, Table
 from ..layouts.render import PlanSummary
 from ..layouts.result_tables import rounded
@@ -84,8 +84,9 @@ def plan_summary(
         sizes[f"power at {nobs:.0f}"] = curve.power(at, np.full(tests.shape, alpha))
 
     account = account_of(planner, figure(sd))
-    pilot = _pilot_sentence(planner) if sigma is None else ""
-    facts = assumptions(planner, account) | {"Pilot": pilot, **_decision_facts(plan)}
+    pilot = _pilot_sentence(planner, has_sigma=sigma is None)
+    facts = assumptions(planner, account, sides=plan.test.sides)
+    facts |= {"Pilot": pilot, **_decision_facts(planner, plan)}
     sections: list[Section] = [
         effects_table(planner),
         Facts("Assumptions", {heading: text for heading, text in facts.items() if text}),
@@ -121,22 +122,29 @@ def _largest(curve: PowerCurve, sizes: pd.DataFrame, position: int | None) -> tu
     return int(scenario[row]), int(test[row])
 
 
-def _pilot_sentence(planner: Planner) -> str:
-    pilot = planner.spec.pilot
-    if pilot is None or planner.spec.options.sd is not None:
+def _pilot_sentence(planner: Planner, has_sigma: bool) -> str:
+    pilot, options = planner.spec.pilot, planner.spec.options
+    if pilot is None:
         return ""
-    df = f", on {pilot.df:g} degrees of freedom" if pilot.df else ""
-    adjusted = ", after adjusting for its covariates" if pilot.covariates else ""
-    return f"The standard deviation was estimated in a pilot study{df}{adjusted}."
+    taken = ["the means"] if pilot.has_means else []
+    if options.random:
+        taken.append("the variances of the random effects")
+    if has_sigma and options.sd is None:
+        df = f" (on {pilot.df:g} degrees of freedom)" if pilot.df else ""
+        adjusted = ", after adjusting for its covariates" if pilot.covariates else ""
+        taken.append(f"the standard deviation{df}{adjusted}")
+    return f"A pilot study gave {series(taken)}." if taken else ""
 
 
-def _decision_facts(plan: Plan) -> dict[str, str]:
+def _decision_facts(planner: Planner, plan: Plan) -> dict[str, str]:
     test = plan.test
     limits = [figure(limit) for limit in (test.low, test.upp) if limit is not None]
     if test.is_equivalence:
         alternative = f"Equivalence, between {limits[0]} and {limits[1]}"
     elif test.sides == 2:
         alternative = "Two-sided" + (f", against {limits[0]}" if test.needs_units else "")
+    elif plan.term in planner.spec.hypotheses and planner.spec.hypotheses[plan.term].rows is None:
+        alternative = "One-sided, in the direction of the hypothesized effect"
     else:
         alternative = f"One-sided: {'larger' if test.sign > 0 else 'smaller'} than {limits[0]}"
     return {

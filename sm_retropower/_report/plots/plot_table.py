@@ -41,7 +41,7 @@ _KINDS = [
     (POWER, {"power": "computed", "power_sim": "simulated, ± 2 SE"}),
     ("Detectable size, in the response's units", {"detectable": ""}),
     ("Detectable Cohen's f", {"detectable_f": ""}),
-    ("Detectable Cohen's f", {"cohen_f": ""}),
+    ("Detectable effect, as √(λ/N)", {"cohen_f": ""}),
     ("Partial η²", {"eta_sq": ""}),
 ]
 
