@@ -13,7 +13,7 @@ from ._planning.inputs.arguments import specify
 from ._planning.inputs.from_pilot import specify_from_pilot
 from ._planning.inputs.pairs import specify_pairs
 from ._planning.inputs.specification import Specification
-from ._planning.inputs.standardized import specify_effect
+from ._planning.inputs.standardized import specify_effect, warn_if_on_another_scale
 from ._planning.planner import Planner
 from ._planning.results import grids
 from ._planning.results.cheapest import cheapest_table
@@ -67,11 +67,11 @@ class Design:
         and "Residual".
     within : str or list of str, optional
         The within-subject factors. `nobs` then counts subjects, and σ is the SD of one measurement.
-    corr : float or matrix
+    corr : float, matrix or ("ar1", float)
         The correlation between a subject's measurements, over the within-subject cells in order
-        of first appearance.
-    within_test : {"univariate", "greenhouse-geisser", "hotelling-lawley"}
-        The test of within-subject effects.
+        of first appearance. With "ar1" it decays with the lag.
+    within_test : {"univariate", "greenhouse-geisser", "hotelling-lawley", "mmrm"}
+        The test of within-subject effects. With `retention` it is "mmrm".
     random : RandomEffects, optional
         Random blocks, clusters or slopes. `nobs` then counts groups, and σ is the residual SD.
     sd : str, optional
@@ -440,7 +440,7 @@ class Design:
         """
         planner = self._planner
         planner.warn_if_only_simulated()
-        return grids.detectable_table(
+        table = grids.detectable_table(
             planner.curve(),
             checks.axis("alpha", alpha, checks.PROBABILITY),
             planner.sigmas(sigma),
@@ -448,6 +448,8 @@ class Design:
             checks.axis("power", power, checks.PROBABILITY),
             in_units=planner.spec.pairs is not None,
         )
+        warn_if_on_another_scale(planner.spec, table)
+        return table
 
     def cheapest(
         self,

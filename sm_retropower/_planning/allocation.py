@@ -28,7 +28,7 @@ class Allocation:
 
     @property
     def shares(self) -> Array:
-        return np.asarray(self.weights / self.basis)
+        return self.weights / self.basis
 
     @cached_property
     def whole(self) -> Array | None:
@@ -50,11 +50,12 @@ class Allocation:
 
     def counts_at(self, nobs: float) -> Array:
         """Each group's count, at a size that is a multiple of the unit."""
-        return np.asarray(self.counts * (int(nobs) // self.unit))
+        counts = self.counts if nobs < 2**62 else self.counts.astype(object)  # Python's integers
+        return counts * (int(nobs) // self.unit)
 
     def round_down(self, nobs: Array, least: float) -> Array:
         """Whole units, of which there must be enough for `least`."""
-        rounded = np.floor(nobs / self.unit + 1e-9) * self.unit
+        rounded: Array = np.floor(nobs / self.unit + 1e-9) * self.unit
         check_size(nobs, least, self.unit)
         if (short := rounded < least - 1e-9).any():
             raise ValueError(
@@ -67,7 +68,7 @@ class Allocation:
                 f"whole cells need a multiple of {self.unit}, so nobs is rounded down: "
                 f"{listed(nobs[changed], 5)} to {listed(rounded[changed], 5)}"
             )
-        return np.asarray(rounded)
+        return rounded
 
 
 def check_size(nobs: Array, least: float, unit: float) -> None:
@@ -81,9 +82,13 @@ def check_size(nobs: Array, least: float, unit: float) -> None:
 def whole_counts(weights: Array) -> Array | None:
     """The smallest whole numbers in the ratio of `weights`; None if there are no modest ones."""
     distinct, position = np.unique(weights / weights.max(), return_inverse=True)
-    fractions = [Fraction(ratio).limit_denominator(_LARGEST_COUNT) for ratio in distinct.tolist()]
-    largest = math.lcm(*(fraction.denominator for fraction in fractions))
-    if largest > _LARGEST_COUNT or not np.allclose(np.array(fractions, float), distinct, 1e-14, 0):
+    fractions, largest = [], 1
+    for ratio in distinct.tolist():
+        fractions.append(Fraction(ratio).limit_denominator(_LARGEST_COUNT))
+        largest = math.lcm(largest, fractions[-1].denominator)
+        if largest > _LARGEST_COUNT:
+            return None
+    if not np.allclose(np.array(fractions, float), distinct, 1e-14, 0):
         return None
     return np.array([int(fraction * largest) for fraction in fractions])[position]
 

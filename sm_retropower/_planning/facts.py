@@ -63,6 +63,7 @@ class Groups(NamedTuple):
     counts: Sequence[Count]
     variances: Sequence[Variance]
     are_shares: bool = False  # whether those are intraclass correlations, and σ the total SD
+    leaver: str = ""  # with retention, the unit that leaves: the groups, or a count
 
 
 class SampledColumn(NamedTuple):

@@ -65,8 +65,8 @@ class Sampling:
     # The chance that the F test is significant, for a statistic that is no noncentral F.
     f_power: Callable[["Sampling", Array], Array] = noncentral_f_power
     efficiency: Efficiency | None = None
-    # Given each test's two-sided level, a warning about the accuracy of its power, or "".
-    caveat: Callable[[Array], str] | None = None
+    # Given each test's two-sided level and its power, a warning about that power's accuracy, or "".
+    caveat: Callable[[Array, Array], str] | None = None
 
     def mean_power(self, power: Callable[[Array | float], Array]) -> Array:
         """`power` takes the share of λ that a study has."""
@@ -151,6 +151,9 @@ class Decision(Protocol):
 
     def rough_size(self, sampling: Sampling, target: Array, alpha: Array) -> Array:
         """About the N that is needed: inf if there is no effect to find, NaN if no test."""
+
+    def why_unreachable(self, sampling: Sampling) -> list[str]:
+        """For each point whose effect lies outside the alternative, a reason; else empty."""
 
     def power(self, sampling: Sampling, alpha: Array) -> Array: ...
 

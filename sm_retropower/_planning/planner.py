@@ -62,13 +62,23 @@ class Planner:
                     "a margin is about a difference in the response's units, and no test of this "
                     "design estimates one; use design.pairwise(factor), or a contrast with one df"
                 )
-        if not plain:
+            self._warn_if_two_sided_about_nothing(test)
+        if test.is_directed:
             for message in self.spec.sign_doubts:
                 warn(message)
         each = PowerCurve(self.estimands, self.errors, FTest() if plain else test)
         if pairs is None or len(each.names) == 1:
             return each
         return PowerCurve(self.estimands, self.errors, self._family(test, pairs, each))
+
+    def _warn_if_two_sided_about_nothing(self, test: TTest) -> None:
+        is_null = (self.estimands.estimate[:, self.estimands.has_units] == 0).all()
+        if test.sides == 2 and test.low and is_null:
+            warn(
+                f"the hypothesized difference is 0, and a two-sided test with margin={test.low:g} "
+                f"only shows that it is not {test.low:g}. For non-inferiority pass "
+                "alternative='larger' or 'smaller', and for equivalence 'equivalent'"
+            )
 
     def _family(self, test: TTest, pairs: Pairs, each: PowerCurve) -> Family:
         if test.is_equivalence and pairs.adjust not in ("none", "bonferroni"):
@@ -89,16 +99,16 @@ class Planner:
 
     def warn_if_only_simulated(self) -> None:
         pairs = self.spec.pairs
-        if (
-            pairs
-            and pairs.adjust == "holm"
-            and len(self.estimands.names) > 1
-            and not self.errors.shares_variance()
-        ):
+        if pairs is None or len(self.estimands.names) == 1 or self.errors.shares_variance():
+            return
+        cause = "these pairs do not share one estimate of variance, so the power of"
+        if pairs.adjust == "holm":
             warn(
-                "these pairs do not share one estimate of variance, so the power of Holm's method "
-                "is NaN; simulate gives it, and adjust='bonferroni' gives a lower bound"
+                f"{cause} Holm's method is NaN; simulate gives it, and adjust='bonferroni' gives "
+                "a lower bound"
             )
+        else:
+            warn(f"{cause} 'any pair' and 'all pairs' is NaN; simulate gives it")
 
     def sigma(self, sigma: Any) -> Any:
         """The user's σ, or else the design's own."""

@@ -17,12 +17,16 @@ from .parts import Decision, ErrorModel, Points, Sampling
 
 # How closely a rough power is solved for, on the probit scale: about 1e-4 in power.
 _ROUGH = 3e-4
+_PEAK_PASSES, _PEAK_SIZES = 4, 33
+_LEAST_FALL = 1e-3  # a power that ends within this of its highest has levelled off
 
 
 class Sizes(NamedTuple):
     exact: Array  # the real N that gives the target power
     whole: Array  # the smallest multiple of the unit that reaches it
-    capped: Array  # whether there is an effect, but the power levels off below the target
+    # Where there is an effect but power stays below the target: the size with the most power,
+    # or inf if it rises to the end. NaN elsewhere.
+    peak: Array
 
 
 class PowerCurve:
@@ -38,7 +42,7 @@ class PowerCurve:
         return self.names.index(checks.choice("term", term, self.names))
 
     def is_joint(self, test: Array) -> Array:
-        return np.asarray(test >= len(self.estimands.names))
+        return test >= len(self.estimands.names)
 
     def sampling(self, at: Points) -> Sampling:
         """An outcome of several tests has their error df, and NaN for all else."""
@@ -75,13 +79,45 @@ class PowerCurve:
                 exact[rows], whole[rows] = self._solve(
                     at.take(rows), target[rows], alpha[rows], guess[rows], unit
                 )
-        return Sizes(exact, whole, np.isinf(whole) & np.isfinite(guess) & bool(self.errors.ceiling))
+        peak = np.full(len(guess), np.nan)
+        capped = np.flatnonzero(np.isinf(whole) & np.isfinite(guess) & bool(self.errors.ceiling))
+        if capped.size:
+            peak[capped], most = self.peak(at.take(capped), alpha[capped], unit)
+            # The search can step over a narrow peak that does reach the target.
+            for row in capped[np.isfinite(peak[capped]) & (most >= target[capped])]:
+                own = np.array([row])
+                exact[own], whole[own] = self._solve(
+                    at.take(own), target[own], alpha[own], peak[own], unit, peak[row]
+                )
+                peak[row] = np.nan
+        return Sizes(exact, whole, peak)
+
+    def peak(self, at: Points, alpha: Array, unit: int) -> tuple[Array, Array]:
+        """The whole size with the most power, and that power; inf if it rises to the end."""
+        rows = np.arange(len(alpha))
+        low = np.ceil(self.smallest[at.test] / unit - 1e-9)
+        high = last = np.maximum(self.errors.largest // unit, low)
+        limit = self.power(at._replace(nobs=last * unit), alpha)
+        # Each pass tries sizes spread over a span, and narrows that to those beside the best.
+        for _ in range(_PEAK_PASSES):
+            sizes = np.round(np.geomspace(low, high, _PEAK_SIZES, axis=1))
+            each = np.repeat(rows, _PEAK_SIZES)
+            trials = at.take(each)._replace(nobs=sizes.ravel() * unit)
+            power = self.power(trials, alpha[each]).reshape(sizes.shape)
+            best = np.nan_to_num(power).argmax(axis=1)
+            low = sizes[rows, np.maximum(best - 1, 0)]
+            high = sizes[rows, np.minimum(best + 1, _PEAK_SIZES - 1)]
+        falls = power[rows, best] > limit + _LEAST_FALL
+        return (
+            np.where(falls, sizes[rows, best] * unit, np.inf),
+            np.where(falls, power[rows, best], limit),
+        )
 
     def _solve(
-        self, at: Points, target: Array, alpha: Array, guess: Array, unit: int
+        self, at: Points, target: Array, alpha: Array, guess: Array, unit: int, peak: float = np.inf
     ) -> tuple[Array, Array]:
         def power(nobs: Array, rows: Array) -> Array:
-            return self.power(at.take(rows)._replace(nobs=nobs), alpha[rows])
+            return self.power(at.take(rows)._replace(nobs=np.minimum(nobs, peak)), alpha[rows])
 
         lowest, rough = self.smallest[at.test], self.decision.is_rough(at.test).any()
         rises = self.errors.rises and self.decision.rises
@@ -109,7 +145,8 @@ class PowerCurve:
         def excess(root: Array, among: Array) -> Array:
             i = rows[among]
             trial = self.sampling(at.take(i)).with_nc(np.maximum(root**2 - 1, 0))
-            return np.asarray(probit(self.decision.power(trial, alpha[i])) - probit(target[i]))
+            gap: Array = probit(self.decision.power(trial, alpha[i])) - probit(target[i])
+            return gap
 
         if rows.size:
             ones = np.ones(rows.size)
@@ -119,12 +156,15 @@ class PowerCurve:
     def effect_needed(self, at: Points, target: Array, alpha: Array) -> Array:
         """The factor on all the effects at which a test or joint outcome has the target power."""
         # λ grows as the square of that factor, so the rough size gives a start.
-        factor = np.sqrt(self.decision.rough_size(self.sampling(at), target, alpha) / at.nobs)
+        factor: Array = np.sqrt(
+            self.decision.rough_size(self.sampling(at), target, alpha) / at.nobs
+        )
         rows = np.flatnonzero(np.isfinite(factor))
 
         def excess(log_factor: Array, i: Array) -> Array:
             power = self.power(at.take(i)._replace(effect=np.exp(log_factor)), alpha[i])
-            return np.asarray(probit(power) - probit(target[i]))
+            gap: Array = probit(power) - probit(target[i])
+            return gap
 
         if rows.size:
             start, function = np.log(factor[rows]), in_any_shape(excess)
@@ -136,4 +176,4 @@ class PowerCurve:
             )
             # Without adjustment, any pair may be found often enough however small the effects are.
             factor[rows] = np.where(found.success, np.exp(found.x), 0)
-        return np.asarray(factor)
+        return factor

@@ -120,7 +120,8 @@ def test_one_sided_tests(design):
         assert table.power[~single].isna().all()
         shift = signs * np.sqrt(two.nc[:5][single])
         assert_allclose(table.power[single], stats.nct.sf(stats.t.isf(0.1, 36), 36, shift))
-        sizes = design.sample_size(4, alternative=alternative).nobs[:5]
+        with pytest.warns(rp.PowerWarning, match="and the test is to show one (above|below) 0"):
+            sizes = design.sample_size(4, alternative=alternative).nobs[:5]
         assert np.isinf(sizes[single]).tolist() == [sign < 0 for sign in signs]
         assert sizes[~single].isna().all()
 

@@ -82,6 +82,7 @@ def test_power_agrees_with_simulation(error_model, decision):
     assert not ((table["power_sim"] - table["power"]).abs() > margin).any(), table
 
 
+@pytest.mark.filterwarnings("ignore:these pairs do not share")
 @pytest.mark.parametrize("decision", ["F", "equivalence", "dunnett"])
 @pytest.mark.parametrize("error_model", ERROR_MODELS)
 def test_the_other_methods(error_model, decision):

@@ -111,6 +111,16 @@ class Family:
                 size[row] = real.max()
         return size if self.shares_variance else np.where(self.is_rough(at.test), np.nan, size)
 
+    def why_unreachable(self, sampling: Sampling) -> list[str]:
+        """Without a margin, some of a family's pairs are expected to go the other way."""
+        reasons = self.test.why_unreachable(sampling)
+        for row, reason in enumerate(reasons):
+            if reason and not self.needs_units:
+                peers = self.peers(sampling.at.take(np.array([row])))
+                if (self.test.shift(peers) > 0).any():
+                    reasons[row] = ""
+        return reasons
+
     def power(self, sampling: Sampling, alpha: Array) -> Array:
         at, df = sampling.at, sampling.df_denom
         critical = self.critical(at, df, alpha)

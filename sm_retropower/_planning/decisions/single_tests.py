@@ -33,6 +33,9 @@ class FTest:
     def rough_size(self, sampling: Sampling, target: Array, alpha: Array) -> Array:
         return size_guess(sampling.nc / sampling.at.nobs, sampling.df_num, target, alpha)
 
+    def why_unreachable(self, sampling: Sampling) -> list[str]:
+        return [""] * len(sampling.nc)
+
     def power(self, sampling: Sampling, alpha: Array) -> Array:
         return sampling.f_power(sampling, alpha)
 
@@ -61,6 +64,22 @@ class TTest:
     @property
     def is_equivalence(self) -> bool:
         return self.low is not None and self.upp is not None
+
+    @property
+    def is_directed(self) -> bool:
+        """Whether it matters which way round a difference is taken."""
+        if self.low is not None and self.upp is not None:
+            return self.low != -self.upp
+        return self.sides == 1 or self.low != 0
+
+    @property
+    def alternative(self) -> str:
+        """What the test sets out to show of an estimate, for a message."""
+        if self.low is not None and self.upp is not None:
+            return f"between {self.low:g} and {self.upp:g}"
+        if self.low is None:
+            return f"below {self.upp:g}"
+        return f"{'above' if self.sides == 1 else 'other than'} {self.low:g}"
 
     @property
     def rises(self) -> bool:
@@ -104,6 +123,17 @@ class TTest:
     def rough_size(self, sampling: Sampling, target: Array, alpha: Array) -> Array:
         nc_per_unit = np.maximum(self.shift(sampling), 0) ** 2 / sampling.at.nobs
         return size_guess(nc_per_unit, 1, target, alpha, one_sided=self.sides == 1)
+
+    def why_unreachable(self, sampling: Sampling) -> list[str]:
+        """An effect of 0 that is tested against 0 needs no word."""
+        is_outside = (self.shift(sampling) <= 0) & (self.needs_units | (sampling.estimate != 0))
+        return [
+            f"its hypothesized value is {value + 0.0:g}, and the test is to show one "
+            f"{self.alternative}"
+            if outside
+            else ""
+            for value, outside in zip(sampling.estimate, is_outside, strict=True)
+        ]
 
     def power(self, sampling: Sampling, alpha: Array) -> Array:
         shift, df = self.shift(sampling), sampling.df_denom

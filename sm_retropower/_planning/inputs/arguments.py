@@ -104,7 +104,9 @@ def _plain_options(
 def _check_structure(source: Exemplary, options: Options) -> None:
     layout = source.model.layout
     factors = {factor.name for factor in layout.factors}
-    if numeric := [name for name in options.within if name not in factors]:
+    numeric = [name for name in options.within if name not in factors]
+    is_mmrm = options.within_test == "mmrm" or options.retention is not None
+    if numeric and not is_mmrm:
         raise ValueError(
             f"the within-subject {numeric[0]!r} must be a factor; "
             f"write C({numeric[0]}) in the formula"

@@ -7,7 +7,7 @@ from ... import _checks as checks
 from ..._sources.dispatch import require_fit
 from ..._sources.fits.mixed import Mixed
 from ..._sources.means.typed_means import as_frame
-from ..._sources.pilots.cell_pilot import ROBUST_PILOT, read_pilot
+from ..._sources.pilots.cell_pilot import ROBUST_PILOT, read_pilot, warn_if_it_has_blocks
 from ..._sources.pilots.mixed_pilot import read_mixed_pilot
 from .arguments import specify
 from .specification import PilotEstimates, Specification
@@ -32,6 +32,8 @@ def specify_from_pilot(
         options = options | {"blocks": True}
     else:
         pilot = read_pilot(fitted, means, weights, contrasts, None, options.get("sd"))
+        if checks.flag("blocks", options.get("blocks", False)):
+            warn_if_it_has_blocks(fitted)
     spec = specify(
         pilot.formula, as_frame(pilot.means), weights=pilot.weights, **pilot.options | options
     )

@@ -12,6 +12,7 @@ from ..._hypotheses.contrasts import find_factor, linear_contrast, marginal_func
 from ..._hypotheses.layout import Factor
 from ..._hypotheses.weights import level_position
 from ..._sources.means.exemplary import Exemplary
+from ..._sources.means.level_order import is_retyped
 from ..._wording import listed, shown
 from ..decisions.family import ADJUSTMENTS
 from .specification import Pairs, Specification
@@ -62,7 +63,14 @@ def specify_pairs(spec: Specification, factor: Any, control: Any, adjust: Any) -
         )
     named = None if reference is None else _name(reference, factors)
     family = Pairs(tuple(f.name for f in factors), named, adjust, len(cells))
-    return replace(spec, hypotheses=hypotheses, pairs=family, sign_doubts=[], contrasts={})
+    doubts = []
+    if control is None and any(is_retyped(spec.source, factor) for factor in factors):
+        doubts.append(
+            f"the pairs take the levels in sorted order, not as typed, so they are "
+            f"{listed(hypotheses, 3)}. For the other direction pass control= to pairwise, or set "
+            "the order with pd.Categorical(column, categories=[...])"
+        )
+    return replace(spec, hypotheses=hypotheses, pairs=family, sign_doubts=doubts, contrasts={})
 
 
 def _factors(source: Exemplary, factor: Any) -> list[Factor]:

@@ -6,10 +6,12 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ... import _checks as checks
 from ..._sources.means.factorial import Factorial, Term
-from ..._wording import unused_name
+from ..._warnings import warn
+from ..._wording import joined, unused_name
 from ..parts import Points
 from ..planner import Planner
 from .arguments import specify
@@ -86,3 +88,26 @@ def _as_f(
         name: {term: f_of(term, eta_sq) for term, eta_sq in sizes.items()}
         for name, sizes in stated.items()
     }
+
+
+def warn_if_on_another_scale(spec: Specification, detectable: pd.DataFrame) -> None:
+    """`cohen_f` is √(λ/N), which is the f that was given only where units are observed once."""
+    if spec.effect is None:
+        return
+    measure = spec.effect.measure
+    by_scenario = dict(zip(spec.source.formula.scenarios, spec.effect.sizes, strict=True))
+    rows = zip(detectable["scenario"], detectable["term"], strict=True)
+    given = np.array([by_scenario[scenario].get(term, np.nan) or np.nan for scenario, term in rows])
+    f = detectable["scale"].to_numpy() * (given if measure == "f" else np.sqrt(given / (1 - given)))
+    differs = np.abs(f / detectable["cohen_f"].to_numpy() - 1) > 1e-6
+    if differs.any():
+        sizes = f if measure == "f" else f**2 / (1 + f**2)
+        values = [
+            f"{size:.3f} for {term!r}"
+            for size, term in zip(sizes[differs], detectable["term"][differs], strict=True)
+        ]
+        warn(
+            "the column cohen_f is the root of the noncentrality over nobs, which in this design "
+            f"is not on the scale that was given. On that scale, the detectable {measure} is "
+            f"{joined(values, 4)}; the column scale gives it for every row, as a multiple of f"
+        )

@@ -31,8 +31,8 @@ def every_test(curve: PowerCurve, *axes: Array) -> list[Array]:
     )
 
 
-def _warn_if_inexact(curve: PowerCurve, sampling: Sampling, alpha: Array) -> None:
-    if sampling.caveat and (message := sampling.caveat(curve.decision.own_level(alpha))):
+def _warn_if_inexact(curve: PowerCurve, sampling: Sampling, alpha: Array, power: Array) -> None:
+    if sampling.caveat and (message := sampling.caveat(curve.decision.own_level(alpha), power)):
         warn(message)
 
 
@@ -54,7 +54,7 @@ def power_table(
     at = Points(scenario, test, nobs, sigma)
     sampling = curve.sampling(at)
     nc, power = curve.decision.nc(sampling), curve.decision.power(sampling, alpha)
-    _warn_if_inexact(curve, sampling, alpha)
+    _warn_if_inexact(curve, sampling, alpha, power)
     joint = curve.is_joint(test)
     untestable = np.isnan(sampling.df_num) & ~joint
     columns = {
@@ -81,19 +81,18 @@ def sample_size_table(
     scenario, test, alpha, sigma, target = every_test(curve, alpha, sigma, target)
     checks.check_target(target, alpha)
     at = Points(scenario, test, np.full(test.shape, curve.errors.largest), sigma)
-    exact, nobs, capped = curve.sample_size(at, target, alpha, unit)
-    # Where no N is enough, report the most power that there is: its cap, or α without an effect.
-    df_denom, power = nobs.copy(), np.where(np.isinf(nobs), alpha, np.nan)
-    found = np.isfinite(nobs) | capped
-    sampling = curve.sampling(at._replace(nobs=np.where(capped, at.nobs, nobs)).take(found))
+    exact, nobs, peak = curve.sample_size(at, target, alpha, unit)
+    # Where no N is enough, report the most power that there is: its peak or cap, or else α.
+    df_denom, power, best = nobs.copy(), np.where(np.isinf(nobs), alpha, np.nan), nobs.copy()
+    capped = ~np.isnan(peak)
+    best[capped] = np.minimum(peak[capped], curve.errors.largest)
+    found = np.isfinite(best)
+    sampling = curve.sampling(at._replace(nobs=best).take(found))
     df_denom[found], power[found] = sampling.df_denom, curve.decision.power(sampling, alpha[found])
-    _warn_if_inexact(curve, sampling, alpha[found])
+    _warn_if_inexact(curve, sampling, alpha[found], power[found])
     if capped.any():
-        names = dict.fromkeys(curve.names[i] for i in test[capped])
-        warn(
-            f"no nobs gives {listed(names)} the target power: it levels off at "
-            f"{joined([f'{cap:.3f}' for cap in power[capped]], 5)}, because {curve.errors.ceiling}"
-        )
+        _warn_if_capped(curve, test[capped], peak[capped], power[capped])
+    warn_if_unreachable(curve, at.take(np.isinf(best)))
     columns = {"alpha": alpha, "sigma": sigma, "target": target, "nobs_exact": exact, "nobs": nobs}
     columns |= {"df_denom": df_denom, "power": power}
     if dropout is not None:
@@ -101,9 +100,41 @@ def sample_size_table(
     return labelled(curve, scenario, test, columns)
 
 
+def _warn_if_capped(curve: PowerCurve, test: Array, sizes: Array, powers: Array) -> None:
+    courses = [
+        f"levels off at {power:.3f}"
+        if np.isinf(size)
+        else f"peaks at {power:.3f} with nobs={size:.0f}, and then falls"
+        for size, power in zip(sizes, powers, strict=True)
+    ]
+    names = dict.fromkeys(curve.names[i] for i in test)
+    warn(
+        f"no nobs gives {listed(names)} the target power: it "
+        f"{joined(list(dict.fromkeys(courses)), 5)}, because {curve.errors.ceiling}"
+    )
+
+
+def warn_if_unreachable(curve: PowerCurve, at: Points) -> None:
+    """For points whose size is inf: say so where the effect is on the wrong side."""
+    if not len(at.test):
+        return
+    reasons = curve.decision.why_unreachable(
+        curve.sampling(at._replace(nobs=curve.smallest[at.test]))
+    )
+    wrong = {curve.names[i]: why for i, why in zip(at.test, reasons, strict=True) if why}
+    if wrong:
+        name, reason = next(iter(wrong.items()))
+        others = f" Nor does any for {listed(list(wrong)[1:])}." if len(wrong) > 1 else ""
+        warn(
+            f"no nobs gives {name!r} the target power: {reason}.{others} Check the direction, and "
+            "that any margin is a difference in the response's units, not a ratio"
+        )
+
+
 def enrolment(nobs: Array, dropout: float, unit: int) -> Array:
     """The smallest whole allocation that leaves `nobs` once the share `dropout` is lost."""
-    return np.asarray(np.ceil(nobs / (1 - dropout) / unit * (1 - 1e-12)) * unit)
+    units: Array = np.ceil(nobs / (1 - dropout) / unit * (1 - 1e-12))
+    return units * unit
 
 
 def detectable_table(
@@ -114,7 +145,7 @@ def detectable_table(
     checks.check_target(target, alpha)
     at = Points(scenario, test, nobs, sigma)
     sampling, rough = curve.sampling(at), curve.decision.is_rough(test)
-    _warn_if_inexact(curve, sampling, alpha)
+    _warn_if_inexact(curve, sampling, alpha, target)
     needed, scale = np.full((2, len(test)), np.nan)
     with np.errstate(divide="ignore", invalid="ignore"):
         if (own := ~rough).any():

@@ -33,6 +33,7 @@ class Exemplary:
     counts: Array | None  # the smallest whole allocation, if the weights have one
     model: LinearModel  # its rows are the cells, times the roots of their weights
     names: list[str]
+    columns: Any  # patsy's description of them
 
     def column_means(self) -> Array:
         weights = self.cells.weights
@@ -92,7 +93,7 @@ def build_exemplary(
     layout = spec_layout(info, info.column_names)
     x = np.asarray(matrix) * root if x is None else x
     model = LinearModel(layout, x, cells.means * root, ones=root[:, 0])
-    return Exemplary(formula, cells, counts, model, list(info.column_names))
+    return Exemplary(formula, cells, counts, model, list(info.column_names), info)
 
 
 def _matrix(formula: Formula, cells: Cells, counts: Array | None) -> Any:
@@ -126,6 +127,11 @@ def _matrix(formula: Formula, cells: Cells, counts: Array | None) -> Any:
     if not np.isfinite(matrix).all():
         raise ValueError(f"the formula's {formula.right_side!r} is infinite in some cell")
     return matrix
+
+
+def matrix_at(source: Exemplary, labels: pd.DataFrame) -> Array:
+    """The unweighted model matrix at other values of the design's variables."""
+    return np.asarray(patsy.build_design_matrices([source.columns], labels, NA_action="raise")[0])
 
 
 def planned_hypotheses(source: Exemplary, typ: int, contrasts: Any) -> dict[str, Hypothesis]:

@@ -1,4 +1,4 @@
-"""Notice contrast weights that may have been meant in another order of levels."""
+"""Notice contrasts and pairs that may have been meant in another order of levels."""
 
 import itertools
 from collections.abc import Mapping
@@ -59,3 +59,11 @@ def order_doubts(source: Exemplary, contrasts: Any) -> tuple[list[str], list[str
                 "order with pd.Categorical(column, categories=[...])"
             )
     return changed, flipped
+
+
+def is_retyped(source: Exemplary, factor: Factor) -> bool:
+    """Whether a factor's levels were typed in another order than the sorted one that they take."""
+    column = source.cells.labels.get(factor.name)
+    if column is None or column.dtype == "category" or "levels" in factor.label:
+        return False
+    return tuple(column.unique()) != factor.levels

@@ -1,6 +1,7 @@
 """A pilot study's fit as the start of a design."""
 
 import math
+import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple, NoReturn
 
@@ -25,6 +26,7 @@ from ..typed_text import tidy
 
 _MOST_CELLS = 100_000
 WEIGHT = "(cell size)"
+_BLOCK_NAME = re.compile(r"bloc|blk|batch|^rep(s|l.*)?$|litter|site|subject", re.IGNORECASE)
 ROBUST_PILOT = (
     "A Design takes the errors to be independent. For robust tests at other sizes, use "
     "power_details(fit, nobs=..., robust=True)"
@@ -126,6 +128,25 @@ def _block_factor(fit: Fit, block: str | None) -> int | None:
     if len(layout.factors) == 1:
         refuse_pilot("it has no factor but the blocks")
     return factor
+
+
+def warn_if_it_has_blocks(fit: Fit) -> None:
+    """With blocks=True, a pilot's own block factor would be planned for as one more treatment."""
+    layout = fit.model.layout
+    interacting = {f for term in layout.terms if len(term.factors) > 1 for f in term.factors}
+    additive = [factor for f, factor in enumerate(layout.factors) if f not in interacting]
+    if len(layout.factors) < 2 or not additive:
+        return
+    is_unreplicated = np.bincount(group_codes(row_levels(fit))).max() == 1
+    suspects = [factor.name for factor in additive if _BLOCK_NAME.search(factor.name)] or [
+        factor.name for factor in additive if is_unreplicated or len(factor.levels) > 3
+    ]
+    if suspects:
+        warn(
+            "blocks=True keeps all of the pilot's factors as treatments, and adds blocks around "
+            "them. If one of them holds the pilot's blocks, name it: "
+            + " or ".join(f"blocks={name!r}" for name in suspects)
+        )
 
 
 def _warn_if_unbalanced(fit: Fit, factors: Span) -> None:

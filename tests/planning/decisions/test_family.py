@@ -108,13 +108,14 @@ def test_simulate_runs_the_tests_of_emmeans_and_multcomp(method):
         "dunnett_larger": ({"control": "a"}, {"alternative": "larger", "margin": -0.5}),
         "equivalent": ({"adjust": "none"}, {"alternative": "equivalent", "margin": 2}),
     }.get(method, ({"adjust": method}, {}))
+    planner = additive(R["sizes"], "A + B").pairwise("A", **pairs)._planner
     study, nobs = (
-        additive(R["sizes"], "A + B").pairwise("A", **pairs)._planner.curve(**options),
+        planner.curve(**options),
         sum(R["sizes"]),
     )
     y = np.array([drawn["y"] for drawn in R["studies"]])[:, None]
     found = side_by_side(
-        study.simulator(nobs, 1, np.random.default_rng(0)).statistics(y), study.units[0]
+        planner.simulator(nobs, 1, np.random.default_rng(0)).statistics(y), study.units[0]
     )
     truth = study.every_test_at(Points(*np.array([[0], [0], [nobs], [1]])))
     pvalues = np.array([drawn["pvalues"][method] for drawn in R["studies"]])

@@ -99,11 +99,9 @@ def test_the_smallest_size_where_power_falls_at_first():
 
 @pytest.mark.parametrize("effect", [0.3, 0.5, -2])
 def test_an_effect_outside_the_limits_needs_no_finite_size(effect):
-    found = (
-        one_way([0.1, 0.1 + effect])
-        .pairwise("g")
-        .sample_size(1, alternative="equivalent", margin=0.3)
-    )
+    pair = one_way([0.1, 0.1 + effect]).pairwise("g")
+    with pytest.warns(rp.PowerWarning, match="to show one between -0.3 and 0.3"):
+        found = pair.sample_size(1, alternative="equivalent", margin=0.3)
     assert found[["nobs", "power"]].values.tolist() == [[np.inf, 0.05]]
 
 

@@ -42,7 +42,9 @@ def safe_cell_size(df_num: Array, level: Array) -> Array:
     return np.asarray((3 + 0.75 * z**2) * np.sqrt(np.maximum(df_num - 1, 1)))
 
 
-def small_cell_caveat(df_num: Array, leverage: Array, sizes: Array, level: Array) -> str:
+def small_cell_caveat(
+    df_num: Array, leverage: Array, sizes: Array, level: Array, power: Array
+) -> str:
     smallest = np.where(leverage > 1e-9, sizes, np.inf).min(axis=1)
     # A test that averages over cells, as a main effect does, pools their variances.
     cells_per_mean = df_num**2 / (leverage**2).sum(axis=1) / (df_num + 1)
