@@ -30,11 +30,9 @@ def moments_of(sigma: Array, products: Array) -> Moments:
     size = np.trace(products, axis1=1, axis2=2)
 
     def along(matrix: Array) -> Array:
-        return np.asarray(
-            np.divide(
-                (products * matrix).sum(axis=(1, 2)), size, out=np.ones_like(size), where=size > 0
-            )
-        )
+        trace = (products * matrix).sum(axis=(1, 2))
+        ratio: Array = np.divide(trace, size, out=np.ones_like(size), where=size > 0)
+        return ratio
 
     return Moments(
         square=np.full(size.shape, np.trace(scaled @ scaled)),
@@ -52,35 +50,46 @@ def box_epsilon(sigma: Array) -> float:
 def noncentrality(test: str, sigma: Array, products: Array) -> Array:
     """λ for a stack of H: tr HΣ⁻¹ for Hotelling–Lawley, and otherwise tr H/(tr Σ/b)."""
     if test == "hotelling-lawley":
-        return np.asarray((products * np.linalg.inv(sigma)).sum(axis=(1, 2)))
-    return np.asarray(np.trace(products, axis1=1, axis2=2) / (np.trace(sigma) / len(sigma)))
+        trace: Array = (products * np.linalg.inv(sigma)).sum(axis=(1, 2))
+        return trace
+    mean_variance = np.trace(sigma) / len(sigma)
+    ratio: Array = np.trace(products, axis1=1, axis2=2) / mean_variance
+    return ratio
 
 
 def is_approximate(test: str, a: Array, b: Array) -> Array:
     """Whether the test's statistic is not a noncentral F."""
     if test == "hotelling-lawley":
-        return np.asarray((a > 1) & (b > 1))
-    return np.asarray((b > 1) & (test == "greenhouse-geisser"))
+        both_exceed_one: Array = (a > 1) & (b > 1)
+        return both_exceed_one
+    if test == "greenhouse-geisser":
+        return b > 1
+    return np.zeros(b.shape, dtype=bool)
 
 
 def error_df(test: str, a: Array | int, b: Array | int, nu: Array | float) -> Array:
     """The error df of the test's F, before any correction by ε. With b = 1 it is always ν."""
-    return np.asarray(np.minimum(a, b) * (nu - b - 1) + 2 if test == "hotelling-lawley" else b * nu)
+    if test != "hotelling-lawley":
+        pooled: Array = np.multiply(b, nu)
+        return pooled
+    df: Array = np.minimum(a, b) * (nu - b - 1) + 2
+    return df
 
 
 def least_nu(test: str, a: Array, b: Array) -> Array:
     """The smallest ν with which the test can be run."""
-    return np.asarray(b + (np.minimum(a, b) > 1) if test == "hotelling-lawley" else 1 + 0 * b)
+    if test == "hotelling-lawley":
+        return np.where(is_approximate(test, a, b), b + 1, b)
+    return np.ones(b.shape)
 
 
 def statistic(test: str, theta: Array, error: Array, nu: float) -> tuple[Array, Array, Array]:
     """F and its two df, for a stack of a×b estimates (H = θ'θ) and error matrices."""
     a, b = theta.shape[-2:]
-    u, v = np.asarray(float(a * b)), error_df(test, a, b, nu)
+    u, v = np.array(a * b, dtype=float), error_df(test, a, b, nu)
     if test == "hotelling-lawley" and b > 1:
-        trace = (np.linalg.solve(error, theta.swapaxes(1, 2)) * theta.swapaxes(1, 2)).sum(
-            axis=(1, 2)
-        )
+        columns = theta.swapaxes(1, 2)
+        trace = (np.linalg.solve(error, columns) * columns).sum(axis=(1, 2))
         return v * trace / (min(a, b) * u), u, v
     pooled = np.trace(error, axis1=1, axis2=2)
     f = (theta**2).sum(axis=(1, 2)) / u / (pooled / v)
@@ -123,8 +132,7 @@ def hotelling_lawley_power(nc: Array, a: Array, b: Array, nu: Array, alpha: Arra
     v = error_df("hotelling-lawley", a, b, nu)
     critical_trace = f_critical(alpha, a * b, v) * np.minimum(a, b) * a * b / v
     spare = np.maximum(nu - b - 3, 0)
-    matched = np.minimum(nu - b + 1, 4) + (a * b + 2) * spare * (
-        (spare + 3) / ((spare + b + 3) * (a + b + 1) - (a + 2 * b + b * b - 1))
-    )
+    growth = (spare + 3) / ((spare + b + 3) * (a + b + 1) - (a + 2 * b + b * b - 1))
+    matched = np.minimum(nu - b + 1, 4) + (a * b + 2) * spare * growth
     scale = np.where(spare > 0, (spare + 2) / np.maximum(matched - 2, 1), 1) * matched / (a * b)
     return f_power(nc, a * b, matched, alpha, critical_trace * scale)

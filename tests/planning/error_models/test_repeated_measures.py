@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 from scipy import stats
@@ -123,7 +124,11 @@ def test_corr_follows_first_appearance_or_its_labels():
         ({"within": "time"}, "from 'g', 't'"),
         ({"within_test": "huynh-feldt"}, "must be one of"),
         ({"blocks": True, "groups": 1}, "two or more groups"),
-        ({"covariates": 1}, "covariates=1 does not apply"),
+        ({"covariates": 1, "covariate_r2": 0.63}, "correlations can hold.*below 0.625"),
+        ({"corr": ("ar2", 0.5)}, "must be one of 'ar1'"),
+        ({"corr": ("ar1",)}, "needs one correlation"),
+        ({"corr": ("ar1", 1)}, "strictly between -1 and 1"),
+        ({"corr": ("ar1", 0.5), "within": ["g", "t"], "weights": None}, "one within-subject"),
         ({"contrasts": {"c": "g[T.b] = 0, t[T.t2] = 0"}}, "different error terms"),
     ],
 )
@@ -171,3 +176,109 @@ def test_blocks_give_the_textbook_split_plot():
     )
     assert design.power(8, 1)["df_denom"].tolist() == [3, 12, 12, 3]
     assert_simulation_agrees(design.simulate(8, 0.8, rng=0))
+
+
+def over(visits, corr):
+    means = pd.DataFrame({"t": visits, "m": [0, 1, 3, 2]})
+    return rp.Design("m ~ C(t)", means, within="t", corr=corr, within_test="hotelling-lawley")
+
+
+@pytest.mark.parametrize(
+    "visits",
+    [
+        [0, 1, 4, 12],
+        [12, 4, 1, 0],
+        ["pre", "mid", "post", "follow-up"],
+        ["baseline", "week 4", "week 12", "month 6"],
+        ["day -7", "day -1", "day 1", "day 7"],
+        pd.Categorical(["pre", "mid", "post", "follow-up"]),
+    ],
+)
+@pytest.mark.parametrize("rho", [0.6, -0.3, 0])
+def test_ar1_decays_with_the_lag_in_rows(visits, rho):
+    expected = over(visits, decaying(4, rho)).power(12, 3)
+    assert_frame_equal(over(visits, ("ar1", rho)).power(12, 3), expected)
+
+
+@pytest.mark.parametrize(
+    "visits",
+    [
+        [0, 12, 4, 8],
+        ["baseline", "week 12", "week 4", "week 8"],
+        pd.Categorical(["end", "mid", "post", "pre"], ["pre", "mid", "post", "end"]),
+    ],
+)
+def test_ar1_refuses_rows_that_are_out_of_time_order(visits):
+    with pytest.raises(ValueError, match="put the rows in time order, or give corr as a matrix"):
+        over(visits, ("ar1", 0.6))
+
+
+def test_a_structure_without_its_correlation():
+    with pytest.raises(TypeError, match=r"as \('ar1', 0.6\)"):
+        mixed(corr="ar1")
+
+
+@pytest.mark.parametrize("test", TESTS)
+def test_covariates_take_their_share_of_the_subjects_variance_and_their_df(test):
+    """A common correlation of .5 less .3 is one of 2/7, in a variance of .7."""
+    plain = mixed(within_test=test).power(80, 1)
+    idle = mixed(within_test=test, covariates=4).power(80, 1)
+    assert_allclose(idle["nc"], plain["nc"], rtol=1e-13)
+    assert_allclose(idle["df_denom"], mixed(within_test=test).power(76, 1)["df_denom"])
+    adjusted = mixed(within_test=test, covariates=1, covariate_r2=0.3).power(80, 1)
+    assert_allclose(adjusted["nc"], mixed(within_test=test, corr=2 / 7).power(80, 0.7**0.5)["nc"])
+
+
+@pytest.mark.parametrize("blocks", [False, True])
+def test_the_adjusted_tests_are_ancovas_of_the_subjects_contrasts(blocks):
+    contrasts = {"last": {"g": {"a": 1, "b": -1}, "t": {"t4": 1}}}
+    design = mixed(covariates=2, blocks=blocks, contrasts=contrasts, within_test=TESTS[2])
+    simulator = design._planner.simulator(24, 1, rng := np.random.default_rng(0))
+    y = next(simulator.responses(1, rng.standard_normal))
+    found = dict(zip(design._planner.estimands.names, simulator.statistics(y), strict=True))
+    data = pd.DataFrame(y.reshape(24, 4), columns=list("pqrs"))
+    data["x"], data["z"] = simulator.covariates.reshape(2, 24)
+    data["g"], data["block"] = list("abbc") * 6, np.repeat(range(6), 4)
+    model = "C(g, Sum) + x + z"
+    between = model + " + C(block)" if blocks else model
+    total = smf.ols(f"I(p + q + r + s) ~ {between}", data).fit().wald_test_terms(scalar=True)
+    assert found["g"].f.item() == pytest.approx(total.table.loc["C(g, Sum)", "statistic"])
+    last = smf.ols(f"s ~ {between}", data).fit().f_test("C(g, Sum)[S.a] = C(g, Sum)[S.b]")
+    assert_allclose([found["last"].f.item(), found["last"].df_denom], [last.fvalue, last.df_denom])
+    changes = data[list("qrs")].sub(data["p"], axis=0)
+    full, reduced = (
+        np.column_stack(
+            [smf.ols(f"y ~ {terms}", data.assign(y=y)).fit().resid for y in changes.T.values]
+        )
+        for terms in (model, "x + z")
+    )
+    trace = np.trace(np.linalg.solve(full.T @ full, reduced.T @ reduced)) - 3
+    assert found["g:t"].f.item() == pytest.approx(trace * (2 * (19 - 3 - 1) + 2) / (2 * 6))
+
+
+@pytest.mark.parametrize("blocks", [False, True])
+@pytest.mark.parametrize("test", TESTS)
+def test_random_covariates_agree_with_simulation(test, blocks):
+    means = cells(g=["a", "b"], t=["t1", "t2", "t3"]).assign(m=[0, 0.2, 0.3, 0.3, 1, 1.8])
+    means["sd"] = [1, 1, 1] * 2 if test == "univariate" else [1, 1.2, 1.5] * 2
+    design = rp.Design(
+        "m ~ g * t",
+        means,
+        contrasts={"one mean": {"g": {"b": 1}, "t": {"t1": 1}}},
+        **{"within": "t", "corr": 0.6, "within_test": test, "sd": "sd", "blocks": blocks},
+        **{"covariates": 4, "covariate_r2": 0.4, "random_covariates": True},
+    )
+    table = design.simulate(20, rng=0)
+    if test == "greenhouse-geisser":
+        assert_allclose(table["power"], table["power_sim"], atol=0.03, rtol=0)
+    else:
+        assert_simulation_agrees(table)
+
+
+def test_imbalance_gets_a_warning_where_it_costs_03():
+    options = {"groups": 2, "covariates": 3, "covariate_r2": 0.3}
+    with pytest.warns(rp.PowerWarning, match="cost 'g:t' with 18 .*random_covariates=True"):
+        balanced = mixed(**options).power(18, 0.6)
+    loss = balanced["power"] - mixed(**options, random_covariates=True).power(18, 0.6)["power"]
+    assert (loss > 0.03).tolist() == [False, False, True]
+    mixed(**options).power(90, 1.5)

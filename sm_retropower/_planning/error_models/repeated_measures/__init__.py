@@ -4,11 +4,12 @@ from ..declaration import Declaration
 from .facts import facts
 from .formulas import RepeatedMeasures
 from .simulator import Subjects, study_size
+from .subject_covariates import COVARIATE_OPTIONS
 
 REPEATED_MEASURES = Declaration(
     applies=lambda given: "within" in given,
     chosen_by="within=",
-    takes=frozenset({"within", "corr", "within_test", "blocks", "sd"}),
+    takes=frozenset({"within", "corr", "within_test", "blocks", "sd"}) | COVARIATE_OPTIONS,
     formulas=RepeatedMeasures,
     study_size=study_size,
     simulator=Subjects,

@@ -2,23 +2,34 @@
 
 from typing import cast
 
-from ...facts import Analysis, ErrorFacts, Occasions
+from ...facts import RESIDUAL, Analysis, Covariates, ErrorFacts, Occasions
+from ...inputs.specification import Specification
 from .formulas import RepeatedMeasures
 
 
-def facts(errors: RepeatedMeasures) -> ErrorFacts:
-    options, count = errors.spec.options, errors.occasions
+def subject_facts(spec: Specification, analysis: Analysis, is_spherical: bool) -> ErrorFacts:
+    """Those of any design with `within`."""
+    options = spec.options
     assert options.corr is not None
+    count = len(options.corr)
     occasions = Occasions(
-        labels=errors.spec.source.cells.labels[list(options.within)][:count],
+        labels=spec.source.cells.labels[list(options.within)][:count],
         corr=options.corr,
         sd=None if options.sd is None else options.sd[:count],
-        is_spherical=not errors.depends_on_pattern,
+        is_spherical=is_spherical,
     )
+    covariates = None
+    if options.covariates:
+        explained = {RESIDUAL: options.covariate_r2}
+        covariates = Covariates(options.covariates, explained, options.random_covariates)
     return ErrorFacts(
-        cast(Analysis, options.within_test),
-        unit="subject",
-        observations=count,
-        block_size=errors.allocation.unit if options.blocks else None,
-        occasions=occasions,
+        analysis, unit="subject", observations=count, covariates=covariates, occasions=occasions
     )
+
+
+def facts(errors: RepeatedMeasures) -> ErrorFacts:
+    analysis = cast(Analysis, errors.within_test)
+    found = subject_facts(errors.spec, analysis, is_spherical=not errors.depends_on_pattern)
+    if errors.spec.options.blocks:
+        return found._replace(block_size=errors.allocation.unit)
+    return found

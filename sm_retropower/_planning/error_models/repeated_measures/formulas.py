@@ -4,6 +4,8 @@ A hypothesis is between'·Y·within = offset, for Y with a row for each group an
 occasion. Its error is the subjects' variation along its own `within` contrasts.
 """
 
+from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +19,7 @@ from ...estimands import Estimands
 from ...inputs.specification import Specification
 from ...parts import Points, Sampling, noncentral_f_power
 from ..allocation_fit import error_df, size_with_df
+from .subject_covariates import Imbalance, covariance_left, exposure_to_imbalance
 
 
 class Split(NamedTuple):
@@ -29,7 +32,7 @@ class Split(NamedTuple):
         return bool(np.abs(self.within.sum(axis=0)).max() < 1e-9)
 
 
-def _group_space(columns: Array, occasions: int) -> Array:
+def group_space(columns: Array, occasions: int) -> Array:
     """The functions of the group alone that make up some columns over groups × occasions."""
     return Span(columns.reshape(len(columns) // occasions, -1)).basis
 
@@ -39,7 +42,7 @@ def _split(name: str, hypothesis: Hypothesis, occasions: int) -> Split:
     if not hypothesis.df:
         return Split(basis[:groups], np.eye(occasions, 1))
     by_occasion = basis.reshape(groups, occasions, -1).swapaxes(0, 1).reshape(occasions, -1)
-    split = Split(_group_space(basis, occasions), Span(by_occasion).basis)
+    split = Split(group_space(basis, occasions), Span(by_occasion).basis)
     if hypothesis.df > 1 and split.between.shape[1] * split.within.shape[1] != hypothesis.df:
         raise ValueError(
             f"{name!r} mixes effects that have different error terms in a repeated-measures "
@@ -51,13 +54,21 @@ def _split(name: str, hypothesis: Hypothesis, occasions: int) -> Split:
 def loadings(hypothesis: Hypothesis, occasions: int) -> Array:
     """For one df, the matrix A for which the estimate's variance is tr AΣ."""
     by_group = hypothesis.basis.reshape(-1, occasions)
-    return np.asarray(by_group.T @ by_group)
+    products: Array = by_group.T @ by_group
+    return products
 
 
 def satterthwaite_share(weighted: Array) -> Array:
     """The df of tr AE over those of E, given AΣ. It is 1 unless groups differ in their contrast."""
     square = (weighted * weighted.swapaxes(-1, -2)).sum(axis=(-1, -2))
-    return np.asarray(np.trace(weighted, axis1=-2, axis2=-1) ** 2 / square)
+    share: Array = np.trace(weighted, axis1=-2, axis2=-1) ** 2 / square
+    return share
+
+
+def subject_allocation(spec: Specification, occasions: int) -> Allocation:
+    cells = spec.source.cells
+    groups = cells.labels.drop(columns=list(spec.options.within)).iloc[::occasions]
+    return Allocation(groups, cells.weights[::occasions])
 
 
 class ErrorTerm(NamedTuple):
@@ -78,14 +89,16 @@ class RepeatedMeasures:
 
     def __init__(self, spec: Specification, estimands: Estimands):
         self.spec, self.estimands = spec, estimands
-        self.covariance = covariance = spec.options.occasion_covariance
-        self.within_test, self.occasions = spec.options.within_test, len(covariance)
-        cells, step = spec.source.cells, self.occasions
-        groups = cells.labels.drop(columns=list(spec.options.within)).iloc[::step]
-        self.allocation = Allocation(groups, cells.weights[::step])
-        self.group_basis = _group_space(spec.source.model.span.basis, step)
+        options = spec.options
+        self.covariance = covariance_left(options)
+        self.within_test, self.occasions = options.within_test, len(self.covariance)
+        self.allocation = subject_allocation(spec, self.occasions)
+        self.group_basis = group_space(spec.source.model.span.basis, self.occasions)
+        self._spent = self.group_basis.shape[1] + options.covariates
+        self._exposure = exposure_to_imbalance(estimands.each, self.allocation.shares)
         self.splits = [
-            _split(n, h, step) for n, h in zip(estimands.names, estimands.each, strict=True)
+            _split(name, hypothesis, self.occasions)
+            for name, hypothesis in zip(estimands.names, estimands.each, strict=True)
         ]
         terms = [self._error_term(test) for test in range(len(self.splits))]
         self._a = np.array([term.between_df for term in terms])
@@ -95,14 +108,12 @@ class RepeatedMeasures:
         self._nc = np.column_stack([term.nc for term in terms]) / self.allocation.basis
         self._moments = np.stack([term.moments for term in terms], axis=-1)
         # Blocks cost df only to the tests whose error they are taken out of.
-        self.blocked = np.array(
-            [spec.options.blocks and not s.is_within_subjects for s in self.splits]
-        )
-        self._block_size = np.where(
-            self.blocked, self.allocation.unit if spec.options.blocks else 0, np.inf
-        )
+        self.blocked = np.array([options.blocks and not s.is_within_subjects for s in self.splits])
+        self._block_size = np.full(len(terms), np.inf)
+        if options.blocks:
+            self._block_size[self.blocked] = self.allocation.unit
         least_nu = within_tests.least_nu(self.within_test, self._a, self._b)
-        self.smallest = size_with_df(least_nu, self.group_basis.shape[1], self._block_size)
+        self.smallest = size_with_df(least_nu, self._spent, self._block_size)
         self._approximate = within_tests.is_approximate(self.within_test, self._a, self._b)
         self.rises = not self._approximate.any()
         self.sum_sq = estimands.sum_sq / self.allocation.basis
@@ -113,11 +124,9 @@ class RepeatedMeasures:
         hypothesis, (between, within) = self.estimands.each[test], self.splits[test]
         sum_sq = self.estimands.sum_sq[:, test]
         if hypothesis.df <= 1:
-            weighted = (
-                loadings(hypothesis, self.occasions) @ self.covariance
-                if hypothesis.df
-                else np.ones((1, 1))
-            )
+            weighted = np.ones((1, 1))  # a placeholder for a test without df
+            if hypothesis.df:
+                weighted = loadings(hypothesis, self.occasions) @ self.covariance
             a, share = 1, float(satterthwaite_share(weighted))
             sigma, products = np.full((1, 1), np.trace(weighted)), sum_sq[:, None, None]
         else:
@@ -142,9 +151,10 @@ class RepeatedMeasures:
         failed = [name for name, epsilon in epsilons.items() if epsilon < 1 - 1e-9]
         if self.within_test != "univariate" or not failed:
             return []
+        cause = "corr" if self.spec.options.sd is None else "sd, with corr,"
         return [
-            f"{'corr' if self.spec.options.sd is None else 'sd, with corr,'} breaks sphericity "
-            f"for {listed(failed)} (ε = {min(epsilons.values()):.3f}), so "
+            f"{cause} breaks sphericity for {listed(failed)} "
+            f"(ε = {min(epsilons.values()):.3f}), so "
             "the univariate test's level and power are inexact. Plan for "
             "within_test='greenhouse-geisser' or 'hotelling-lawley'"
         ]
@@ -173,7 +183,7 @@ class RepeatedMeasures:
 
     def nu(self, test: Array | int, nobs: Array | float) -> Array:
         """The error df between subjects."""
-        return error_df(nobs, self.group_basis.shape[1], self._block_size[test])
+        return error_df(nobs, self._spent, self._block_size[test])
 
     def sampling(self, at: Points) -> Sampling:
         df_num, nu = self.estimands.df[at.test], self.nu(at.test, at.nobs)
@@ -181,7 +191,7 @@ class RepeatedMeasures:
         mean_sq = self._mean_sq[at.scenario, at.test] * at.sigma**2
         with np.errstate(over="ignore"):
             nc = self._nc[at.scenario, at.test] / at.sigma / at.sigma * at.nobs
-        return Sampling(
+        found = Sampling(
             at,
             nc=np.where(np.isnan(df_num), np.nan, nc),
             df_num=df_num,
@@ -191,18 +201,29 @@ class RepeatedMeasures:
             std_err=np.sqrt(mean_sq * self.allocation.basis / at.nobs),
             f_power=self._f_power,
         )
+        options = self.spec.options
+        if not options.covariates:
+            return found
+        imbalance = Imbalance(options.covariates, nu + self._a[at.test], self._exposure[at.test])
+        if options.random_covariates:
+            return replace(found, efficiency=imbalance.efficiency())
+        return replace(found, caveat=partial(imbalance.caveat, found, self.estimands.names))
 
     def _f_power(self, sampling: Sampling, alpha: Array) -> Array:
         power, rough = noncentral_f_power(sampling, alpha), self._approximate[sampling.at.test]
         if not rough.any():
             return power
-        at, nc, alpha = sampling.at.take(rough), sampling.nc[rough], alpha[rough]
+        at, alpha = sampling.at.take(rough), alpha[rough]
         a, b, nu = self._a[at.test], self._b[at.test], self.nu(at.test, at.nobs)
-        if self.within_test == "hotelling-lawley":
-            power[rough] = within_tests.hotelling_lawley_power(nc, a, b, nu, alpha)
-        else:
-            moments = within_tests.Moments(*self._moments[:, at.scenario, at.test])
-            power[rough] = within_tests.greenhouse_geisser_power(nc, a, b, nu, moments, alpha)
+        moments = within_tests.Moments(*self._moments[:, at.scenario, at.test])
+
+        def approximate(share: Array | float) -> Array:
+            nc = (sampling.nc * share)[..., rough]
+            if self.within_test == "hotelling-lawley":
+                return within_tests.hotelling_lawley_power(nc, a, b, nu, alpha)
+            return within_tests.greenhouse_geisser_power(nc, a, b, nu, moments, alpha)
+
+        power[rough] = sampling.mean_power(approximate)
         return power
 
     def correlation(self, at: Points) -> Array:
@@ -212,4 +233,6 @@ class RepeatedMeasures:
 
     def shares_variance(self) -> bool:
         """They do if all take the same contrast of the occasions, as comparisons of groups do."""
+        if self.spec.options.random_covariates:  # each standard error has its own imbalance
+            return False
         return Span(np.hstack([split.within for split in self.splits])).rank == 1

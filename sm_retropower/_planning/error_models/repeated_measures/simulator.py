@@ -1,6 +1,7 @@
 """Complete repeated measures, each test against its own error term."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,57 +10,97 @@ from ...._core.distributions import within_tests
 from ...parts import UNTESTABLE, Draw, Statistics
 from ..allocation_fit import GroupFit
 from .formulas import RepeatedMeasures, loadings, satterthwaite_share
+from .subject_covariates import draw_covariates
 
 
 def study_size(errors: RepeatedMeasures, nobs: int) -> int:
-    return nobs * errors.occasions
+    return nobs * (errors.occasions + errors.spec.options.covariates)
+
+
+def symmetric_root(covariance: Array) -> Array:
+    eigenvalues, vectors = np.linalg.eigh(covariance)
+    root: Array = (vectors * np.sqrt(eigenvalues)) @ vectors.T
+    return root
+
+
+class _Fit(NamedTuple):
+    """Least squares at each occasion, by replicate, on the scale of the basis sample."""
+
+    means: Array  # by group and occasion, adjusted for the covariates
+    error: Array  # the residual sums of squares and products
+    imbalance: Array  # by group and covariate: their means in standard units, times √weight
 
 
 class Subjects:
     """Responses have the axes replicate × unit × member of the unit × occasion."""
 
     def __init__(self, errors: RepeatedMeasures, nobs: int, sigma: float, rng: np.random.Generator):
-        self._errors, self._nobs = errors, nobs
-        self._fit = GroupFit(errors.allocation, errors.group_basis)
-        eigenvalues, vectors = np.linalg.eigh(errors.covariance)
-        self._mixing = sigma * (vectors * np.sqrt(eigenvalues)) @ vectors.T
+        self._errors, self._nobs, self._rng = errors, nobs, rng
+        self._groups = GroupFit(errors.allocation, errors.group_basis)
+        self._mixing = sigma * symmetric_root(errors.covariance)
+        # Their axes are replicate × covariate × unit × member.
+        self.covariates: Array | None = None
 
     def responses(self, reps: int, draw: Draw) -> Iterator[Array]:
+        """The covariates' own effect is left out, since the analysis removes it exactly."""
         unit, occasions = self._errors.allocation.unit, self._errors.occasions
+        if count := self._errors.spec.options.covariates:
+            drawn = draw_covariates((reps, count, self._nobs), self._rng)
+            self.covariates = drawn.reshape(reps, count, -1, unit)
         noise = draw((reps, self._nobs // unit, unit, occasions)) @ self._mixing
         for means in self._errors.spec.source.cells.means.T:
-            yield means.reshape(-1, occasions)[self._fit.group] + noise
+            yield means.reshape(-1, occasions)[self._groups.group] + noise
 
     def statistics(self, y: Array) -> list[Statistics]:
-        by_occasion = np.moveaxis(y, 3, 1)
-        means, products = self._fit.means(by_occasion), {}
-        for blocks in set(self._errors.blocked.tolist()):
-            residuals = self._fit.residuals(by_occasion, means, blocks)
-            # On the scale of the basis sample, as the departures are.
-            products[blocks] = (
-                residuals @ residuals.swapaxes(1, 2) * self._errors.allocation.basis / self._nobs
-            )
-        in_cells = means.swapaxes(1, 2).reshape(len(y), -1)
-        return [
-            self._test(test, in_cells, products[blocks])
-            for test, blocks in enumerate(self._errors.blocked.tolist())
-        ]
+        blocked = self._errors.blocked.tolist()
+        fits = {blocks: self._fit(np.moveaxis(y, 3, 1), blocks) for blocks in set(blocked)}
+        return [self._test(test, fits[blocks]) for test, blocks in enumerate(blocked)]
 
-    def _test(self, test: int, means: Array, error: Array) -> Statistics:
+    def _means_and_residuals(self, values: Array, blocks: bool) -> tuple[Array, Array]:
+        means = self._groups.means(values)
+        to_basis = np.sqrt(self._errors.allocation.basis / self._nobs)
+        return means.swapaxes(1, 2), self._groups.residuals(values, means, blocks) * to_basis
+
+    def _fit(self, by_occasion: Array, blocks: bool) -> _Fit:
+        means, residuals = self._means_and_residuals(by_occasion, blocks)
+        error = residuals @ residuals.swapaxes(1, 2)
+        if self.covariates is None:
+            return _Fit(means, error, np.zeros((1, means.shape[1], 0)))
+        centres, spread = self._means_and_residuals(self.covariates, blocks)
+        standardizing = np.linalg.inv(np.linalg.cholesky(spread @ spread.swapaxes(1, 2)))
+        centres = centres @ standardizing.swapaxes(1, 2)
+        slopes = standardizing @ spread @ residuals.swapaxes(1, 2)
+        return _Fit(
+            means - centres @ slopes,
+            error - slopes.swapaxes(1, 2) @ slopes,
+            centres * np.sqrt(self._errors.allocation.weights)[:, None],
+        )
+
+    def _test(self, test: int, fit: _Fit) -> Statistics:
         errors = self._errors
         hypothesis, (between, within) = errors.estimands.each[test], errors.splits[test]
         if not hypothesis.df:
             return UNTESTABLE
-        nu = errors.nu(test, self._nobs)
-        departure = means @ errors.estimands.functions(test).T - hypothesis.offset
+        nu, reps = errors.nu(test, self._nobs), len(fit.means)
+        in_cells = fit.means.reshape(reps, -1)
+        departure = in_cells @ errors.estimands.functions(test).T - hypothesis.offset
         if hypothesis.df == 1:
-            weighted = loadings(hypothesis, errors.occasions) @ error
+            extra = hypothesis.basis.reshape(-1, errors.occasions).T @ fit.imbalance
+            loading = loadings(hypothesis, errors.occasions) + extra @ extra.swapaxes(1, 2)
+            weighted = loading @ fit.error
             std_err = np.sqrt(np.trace(weighted, axis1=1, axis2=2) / nu)
             df = nu * satterthwaite_share(weighted) if within.shape[1] > 1 else nu
             estimate = departure[:, 0]
             return Statistics((estimate / std_err) ** 2, np.ones(1), df, estimate, std_err)
-        in_cells = (departure @ hypothesis.basis.T).reshape(len(means), -1, errors.occasions)
+        by_group = (departure @ hypothesis.basis.T).reshape(reps, -1, errors.occasions)
+        # Imbalance widens and correlates the rows of the estimate, which this undoes.
+        extra = between.T @ fit.imbalance
+        row_covariance = np.eye(between.shape[1]) + extra @ extra.swapaxes(1, 2)
+        whitening = np.linalg.inv(np.linalg.cholesky(row_covariance))
         f, df_num, df_denom = within_tests.statistic(
-            errors.within_test, between.T @ in_cells @ within, within.T @ error @ within, float(nu)
+            errors.within_test,
+            whitening @ between.T @ by_group @ within,
+            within.T @ fit.error @ within,
+            float(nu),
         )
         return UNTESTABLE._replace(f=f, df_num=df_num, df_denom=df_denom)

@@ -1,0 +1,37 @@
+"""How far what the formulas leave out can move a computed power, for a warning."""
+
+import numpy as np
+
+from ...._core.arrays import Array
+from ...._core.distributions.tails import f_critical, f_sf
+from ...._core.solvers.noncentrality import nc_at_tail
+from ...._wording import listed
+from ...parts import Sampling
+
+
+def power_change(
+    sampling: Sampling,
+    level: Array,
+    power: Array | None,
+    nc_share: Array | float = 1.0,
+    f_factor: Array | float = 1.0,
+) -> Array:
+    """For F tests with this power: its change if λ and the statistic are multiplied so."""
+    if power is None:
+        power = sampling.f_power(sampling, level)
+    u, v = sampling.df_num, sampling.df_denom
+    critical = f_critical(level, u, v)
+    # Near 1, the power no longer tells λ. The least λ that has it shows the largest change.
+    power = np.clip(power, level, 1 - 1e-9)
+    nc = nc_at_tail(critical, u, v, power, level)
+    change: Array = f_sf(critical / f_factor, u, v, nc * nc_share) - power
+    return change
+
+
+def rows_in_words(sampling: Sampling, names: list[str], rows: Array) -> str:
+    """As in "'arm', 'time' with 12 subjects"."""
+    at = sampling.at.take(rows)
+    tests = listed(dict.fromkeys(names[test] for test in at.test), 4)
+    if np.ptp(at.nobs):
+        return f"{tests} with up to {at.nobs.max():g} subjects"
+    return f"{tests} with {at.nobs[0]:g} subjects"

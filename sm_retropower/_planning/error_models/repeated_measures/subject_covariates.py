@@ -1,0 +1,85 @@
+"""Covariates that belong to the subject, such as a baseline, with a slope at each occasion.
+
+The means are those at the sample's mean of the covariates, where adjusted means are reported.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...._core.arrays import Array
+from ...._core.distributions.quadrature import beta_nodes
+from ...._hypotheses.span import Hypothesis
+from ...inputs.specification import Options
+from ...parts import Efficiency, Sampling
+from .small_studies import power_change, rows_in_words
+
+COVARIATE_OPTIONS = frozenset({"covariates", "covariate_r2", "random_covariates"})
+
+
+def covariance_left(options: Options) -> Array:
+    """Σ − r2·ss', for the occasions' SDs s, over σ²."""
+    assert options.corr is not None
+    covariance, r2 = options.occasion_covariance, options.covariate_r2
+    most = 1 / np.linalg.inv(options.corr).sum()
+    if r2 > most * (1 - 1e-9):
+        raise ValueError(
+            f"covariate_r2={r2:g} is more than these correlations can hold: a covariate that "
+            "explains a share of every measurement also makes them correlate. It must be below "
+            f"{most:.4g}. Lower it, or raise corr, which is the correlation before adjusting"
+        )
+    sd = np.sqrt(covariance.diagonal())
+    left: Array = covariance - r2 * np.outer(sd, sd)
+    return left
+
+
+def exposure_to_imbalance(hypotheses: Sequence[Hypothesis], shares: Array) -> Array:
+    """The share of each test that compares groups. A mean over all subjects has no imbalance."""
+    exposure = np.zeros(len(hypotheses))
+    for test, hypothesis in enumerate(hypotheses):
+        if hypothesis.df:
+            over_all = np.sqrt(shares) @ hypothesis.basis.reshape(len(shares), -1)
+            exposure[test] = max(1 - (over_all**2).sum() / hypothesis.df, 0)
+    return exposure
+
+
+class Imbalance(NamedTuple):
+    """Chance differences between the groups in p normal covariates, at some points.
+
+    They multiply the variance of a comparison of groups by 1/B, for B ~ Beta(df/2, p/2).
+    """
+
+    covariates: int
+    df: Array  # the test's error df and hypothesis df between subjects
+    exposure: Array
+
+    def _share_of_nc(self, beta: Array) -> Array:
+        share: Array = beta / (beta + self.exposure * (1 - beta))
+        return share
+
+    def efficiency(self) -> Efficiency:
+        beta, weights = beta_nodes(np.minimum(self.df, 1e12) / 2, self.covariates / 2, 53)
+        return Efficiency(self._share_of_nc(np.maximum(beta, 1e-300)), weights)
+
+    def typical_share(self) -> Array:
+        """Of λ, at the mean of B."""
+        return self._share_of_nc(self.df / (self.df + self.covariates))
+
+    def caveat(
+        self, sampling: Sampling, names: list[str], level: Array, power: Array | None = None
+    ) -> str:
+        loss = -power_change(sampling, level, power, nc_share=self.typical_share())
+        if not (is_off := loss > 0.027).any():
+            return ""
+        return (
+            f"chance imbalance in the covariates can cost {rows_in_words(sampling, names, is_off)} "
+            "more than .03 of the computed power; pass random_covariates=True to allow for it"
+        )
+
+
+def draw_covariates(shape: tuple[int, ...], rng: np.random.Generator) -> Array:
+    """Standard normal, and centred over the subjects, who run along the last axis."""
+    drawn = rng.standard_normal(shape)
+    centred: Array = drawn - drawn.mean(axis=-1, keepdims=True)
+    return centred
