@@ -34,6 +34,7 @@ _MEANINGS = {
     "multivariate": r"value|approxf|pillai|wilks|teststat",
     "mallows": r"cp",
 }
+_ANY_MEANING = re.compile("|".join(f"(?P<{name}>{words})" for name, words in _MEANINGS.items()))
 
 
 def key(text: Any) -> str:
@@ -49,9 +50,8 @@ def meaning(text: Any) -> str | None:
     # pandas tells repeated headings apart as F, F.1, F.2.
     words = [key(re.sub(r"\.\d$", "", line) if isinstance(line, str) else line) for line in lines]
     for word in ["".join(words[-2:]), *reversed(words)]:
-        for name, pattern in _MEANINGS.items():
-            if re.fullmatch(pattern, word):
-                return name
+        if found := _ANY_MEANING.fullmatch(word):
+            return found.lastgroup
     return None
 
 

@@ -120,6 +120,10 @@ def _is_complete(strata: Strata, within: list[Array], between: Array | None) -> 
     """k within-subject factors make 2^k − 1 strata, each of one term and its interactions."""
     if not within or (len(within) + 1).bit_count() != 1:
         return False
+    for tests in within:
+        df = np.append(strata.u[tests], strata.v[tests])
+        if (df % strata.u[tests].min()).any():
+            return False
     if between is not None:
         return all(len(tests) == len(between) + 1 for tests in within)
     heads = []

@@ -252,3 +252,7 @@ Welch,g,60,2.000,30,5.1
     assert_allclose(rp.effects(table)[["F", "df_denom", "nobs"]], [[6, 27, 30], [5.1, 17.3, 30]])
     with pytest.raises(ValueError, match=r"Welch's test.*pass nobs="):
         rp.effects(table[2:])
+
+
+def test_a_nested_factor_whose_df_fit_no_stratum():
+    assert sizes(csv("Source,SS,df\nA,12,2\nA:B,6,3\nResiduals,35,35")) == (41, [1, 1])
