@@ -43,7 +43,8 @@ def power_bounds(
     """
     batch = _batch(k_groups, nobs, alpha, d=d)
     span, k, size, level = batch.values
-    nc = np.array([size / k * span**2 / 2, size * span**2 * (1 - k % 2 / k**2) / 4])
+    evenness = np.where(k % 2 == 1, 1 - 1 / k**2, 1)  # an odd number cannot be split in half
+    nc = np.array([size / k * span**2 / 2, size * span**2 * evenness / 4])
     low, high = f_power(nc, k - 1, size - k, level)
     inputs = {"d": span, "k_groups": k, "nobs": size, "alpha": level}
     return batch.table(
@@ -97,9 +98,11 @@ def _formula(number: int, f: Array, n: Array, u: Array, alpha: Array) -> Array:
     eta, root = f * np.sqrt(n), np.sqrt(alpha)
     if number == 1:
         cubic = -0.034 * eta**3 + (0.240 - 0.720 * root) * eta**2 + (2.178 * root + 0.043 * u) * eta
-        return np.asarray(cubic - 0.192 * f - 0.268)
-    if number == 2:
+        power: Array = cubic - 0.192 * f - 0.268
+    elif number == 2:
         line = 0.058 + 0.149 * np.log(alpha) + (0.355 + 0.045 * u) * eta
-        return np.asarray(line + 0.197 * np.log(n) * np.sqrt(f))
-    against = np.log(2.81 * alpha**-0.72) + (0.31 - 0.27 * eta) * eta * np.log(u)
-    return np.asarray(special.expit((2.31 + 0.17 * u) * eta - 0.91 * f - against))
+        power = line + 0.197 * np.log(n) * np.sqrt(f)
+    else:
+        against = np.log(2.81 * alpha**-0.72) + (0.31 - 0.27 * eta) * eta * np.log(u)
+        power = special.expit((2.31 + 0.17 * u) * eta - 0.91 * f - against)
+    return power

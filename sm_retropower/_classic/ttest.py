@@ -22,14 +22,13 @@ class _Test:
         self.known_sigma = checks.flag("known_sigma", known_sigma)
         if self.groups == 1 and self.ratio != 1:
             checks.refuse("to one sample; pass groups=2", ratio=ratio)
-        self.smallest = self.groups + (not self.known_sigma)
+        self.smallest = self.groups if self.known_sigma else self.groups + 1
 
     def shift_per_root_n(self, d: Array) -> Array:
         """δ/√N, positive where the effect lies on a side that is tested."""
         towards = {"two-sided": np.abs(d), "larger": d, "smaller": -d}[self.alternative]
-        return np.asarray(
-            towards * (np.sqrt(self.ratio) / (1 + self.ratio) if self.groups == 2 else 1)
-        )
+        shift: Array = towards * (np.sqrt(self.ratio) / (1 + self.ratio) if self.groups == 2 else 1)
+        return shift
 
     def power(self, d: Array, nobs: Array, alpha: Array) -> Array:
         shift = self.shift_per_root_n(d) * np.sqrt(nobs)
@@ -112,7 +111,7 @@ def ttest_sample_size(
     128.0
     """
     test = _Test(groups, ratio, alternative, known_sigma)
-    counts = whole_counts(np.array([1, test.ratio][: int(test.groups)]))
+    counts = whole_counts(np.array([1, test.ratio] if test.groups == 2 else [1.0]))
     if counts is None:
         raise ValueError(f"ratio must be a ratio of whole numbers, such as 2 or 3/2; got {ratio}")
     batch = checks.Batch(

@@ -31,4 +31,4 @@ def distinct_pairs(a: Array, b: Array) -> tuple[Array, Array]:
 
 def correlation_of(covariance: Array) -> Array:
     sd = np.sqrt(covariance.diagonal())
-    return np.asarray(covariance / sd / sd[:, None])
+    return covariance / sd / sd[:, None]

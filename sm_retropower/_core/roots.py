@@ -42,7 +42,10 @@ def increasing_root(excess: Excess, start: Array, slope: Array, lowest: Array) -
                 )
             new_value = excess(trial, rows)
             new_run = (trial - x) / (new_value - value)
-            bend = (new_run - run) / (new_value - before) if turn else 0 * run
+            if turn > 0:
+                bend = (new_run - run) / (new_value - before)
+            else:
+                bend = np.zeros_like(run)
             x, value, run, before = trial, new_value, new_run, value
             last_step, earlier_step = step, last_step
     rows = np.flatnonzero(np.isnan(root))

@@ -20,16 +20,17 @@ def is_large_df(v: Array, numerator_mean: Array | float) -> Array:
     return (v > 1e5) & (v / 1e3 > numerator_mean)
 
 
-def _over_error_variance(tail: Callable[[Array], Array], v: Array) -> Array:
+def _over_error_variance(tail: Callable[[Array], Array | float], v: Array) -> Array:
     """The mean of tail(χ²(v)/v), whose cube root is as good as normal at such v."""
     d = 2 / 9 / v
     tails = tail((1 - d + np.outer(_NODES, np.sqrt(d))) ** 3)
-    return np.asarray(np.minimum((_WEIGHTS[:, None] * tails).sum(axis=0), 1))
+    mean: Array = np.minimum((_WEIGHTS[:, None] * tails).sum(axis=0), 1)
+    return mean
 
 
 def large_df_pvalue(f: Array, u: Array, v: Array) -> Array:
     """P(F(u, v) > f) for flat arrays."""
-    return _over_error_variance(lambda w: np.asarray(special.chdtrc(u, u * f * w)), v)
+    return _over_error_variance(lambda w: special.chdtrc(u, u * f * w), v)
 
 
 def large_df_critical(alpha: Array, u: Array, v: Array) -> Array:
@@ -37,14 +38,15 @@ def large_df_critical(alpha: Array, u: Array, v: Array) -> Array:
     x = special.chdtri(u, alpha)
     first = (x - u + 2) / 2
     second = (x * (4 * x - 11 * (u - 2)) + (u - 2) * (7 * u - 10)) / 24
-    return np.asarray(x / u * (1 + first / v + second / v**2))
+    critical: Array = x / u * (1 + first / v + second / v**2)
+    return critical
 
 
 def large_df_f_sf(f: Array, u: Array, v: Array, nc: Array) -> Array:
     """P(F(u, v, λ) > f) for flat arrays with λ > 0."""
-    return _over_error_variance(lambda w: np.asarray(stats.ncx2.sf(u * f * w, u, nc)), v)
+    return _over_error_variance(lambda w: stats.ncx2.sf(u * f * w, u, nc), v)
 
 
 def large_df_t_sf(t: Array, v: Array, shift: Array) -> Array:
     """P(t(v, δ) > t) for flat arrays."""
-    return _over_error_variance(lambda w: np.asarray(special.ndtr(shift - t * np.sqrt(w))), v)
+    return _over_error_variance(lambda w: special.ndtr(shift - t * np.sqrt(w)), v)

@@ -65,4 +65,5 @@ def _by_expansion(threshold: Array, v: Array, cumulants: list[Array]) -> Array:
     z = np.clip((threshold - 1) / sd, -40, 40)
     normal = z - skew * (z**2 - 1) / 6 - kurtosis * (z**3 - 3 * z) / 24
     normal += skew**2 * (4 * z**3 - 7 * z) / 36
-    return np.asarray(special.ndtr(-normal))
+    tail: Array = special.ndtr(-normal)
+    return tail

@@ -25,19 +25,19 @@ def _interpolated(tail: Tail) -> Tail:
     log_ratio = Chebyshev.interpolate(
         lambda x: np.log(tail(x)) - special.log_ndtr(-x), 96, (0, _END)
     )
-    return lambda x: np.asarray(np.exp(log_ratio(np.minimum(x, _END)) + special.log_ndtr(-x)))
+    return lambda x: np.exp(log_ratio(np.minimum(x, _END)) + special.log_ndtr(-x))
 
 
 def _density(z: Array) -> Array:
-    return np.asarray(np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi))
+    density: Array = np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
+    return density
 
 
 @lru_cache(maxsize=32)
 def range_tail(means: int, sides: int) -> Tail:
     """Of all differences between independent means, over their SD. One side: later less earlier."""
-    return _interpolated(
-        lambda x: (_range if sides == 2 else _ordered_range)(np.sqrt(2) * x[:, None], means)
-    )
+    exceeds = _range if sides == 2 else _ordered_range
+    return _interpolated(lambda x: exceeds(np.sqrt(2) * x[:, None], means))
 
 
 def _range(width: Array, means: int) -> Array:
@@ -45,7 +45,8 @@ def _range(width: Array, means: int) -> Array:
     z = np.arange(-9, 20, 0.1)
     below = np.minimum(special.ndtr(z - width) / special.ndtr(z), 1 - 1e-16)
     some = -np.expm1((means - 1) * np.log1p(-below))
-    return np.asarray(0.1 * some @ (means * _density(z) * special.ndtr(z) ** (means - 1)))
+    tail: Array = 0.1 * some @ (means * _density(z) * special.ndtr(z) ** (means - 1))
+    return tail
 
 
 def _ordered_range(width: Array, means: int) -> Array:
@@ -86,7 +87,7 @@ def _correlated_tail(packed: bytes, size: int, sides: int) -> Tail:
     ratio = Chebyshev.interpolate(
         lambda x: _any_family(x, correlation, sides) / _any_family(x, nearest, sides), 24, (0, 7)
     )
-    return lambda x: np.asarray(tail(x) * ratio(np.minimum(x, 7)))
+    return lambda x: tail(x) * ratio(np.minimum(x, 7))
 
 
 def one_factor_loadings(correlation: Array) -> Array | None:
@@ -97,7 +98,8 @@ def one_factor_loadings(correlation: Array) -> Array | None:
 
 
 def _one_factor_correlation(loadings: Array) -> Array:
-    return np.asarray(np.outer(loadings, loadings) + np.diag(1 - loadings**2))
+    correlation: Array = np.outer(loadings, loadings) + np.diag(1 - loadings**2)
+    return correlation
 
 
 def common_factor_nodes(loadings: Array, reach: float = 7.0) -> tuple[Array, Array]:
@@ -116,21 +118,22 @@ def _loadings(correlation: Array) -> Array:
     else:
         sums = np.log(np.maximum(correlation, 1e-3)).sum(axis=1)
         loadings = np.exp((sums - sums.sum() / (2 * size - 2)) / (size - 2))
-    return np.asarray(np.clip(loadings, -0.9995, 0.9995))
+    bounded: Array = np.clip(loadings, -0.9995, 0.9995)
+    return bounded
 
 
 def _one_factor(x: Array, loadings: Array, sides: int) -> Array:
     distinct, counts = np.unique(loadings.round(10), return_counts=True)
     common, weights = common_factor_nodes(distinct, reach=20)
     log_none = np.zeros((len(x), len(common)))
+    signs = (1, -1) if sides == 2 else (1,)
     for loading, count in zip(distinct, counts, strict=True):
         own_sd = np.sqrt(1 - loading**2)
         beyond = sum(
-            special.ndtr((sign * loading * common - x[:, None]) / own_sd)
-            for sign in (1, -1)[:sides]
+            special.ndtr((sign * loading * common - x[:, None]) / own_sd) for sign in signs
         )
         log_none += count * np.log1p(-np.minimum(beyond, 1 - 1e-16))
-    return np.asarray(-np.expm1(log_none) @ weights)
+    return -np.expm1(log_none) @ weights
 
 
 def _any_family(x: Array, correlation: Array, sides: int) -> Array:
@@ -143,7 +146,8 @@ def _any_family(x: Array, correlation: Array, sides: int) -> Array:
         order = [first, *range(first)]
         root = np.linalg.cholesky(correlation[np.ix_(order, order)] + 1e-9 * np.eye(first + 1))
         total += [_others_within(limit, root, points, sides) for limit in x]
-    return np.asarray(sides * special.ndtr(-x) * total)
+    tail: Array = sides * special.ndtr(-x) * total
+    return tail
 
 
 def _others_within(limit: float, root: Array, points: Array, sides: int) -> float:

@@ -34,7 +34,7 @@ def t_power(shift: ArrayLike, df: ArrayLike, alpha: ArrayLike) -> Array:
 def type_s_error(shift: Array, df: Array, alpha: float) -> Array:
     """The share of significant two-sided t tests whose estimate has the wrong sign."""
     wrong = t_power(-np.abs(shift), df, alpha / 2)
-    return np.asarray(wrong / f_power(shift**2, 1, df, alpha))
+    return wrong / f_power(shift**2, 1, df, alpha)
 
 
 def type_m_error(shift: Array, df: Array, alpha: float) -> Array:
@@ -47,15 +47,18 @@ def type_m_error(shift: Array, df: Array, alpha: float) -> Array:
     def integrand(z: Array, delta: Array, v: Array, critical: Array) -> Array:
         x = delta + z
         density = np.exp(-(z**2) / 2) + np.exp(-((x + delta) ** 2) / 2)
-        return np.asarray(x * density * special.chdtr(v, v * x**2 / critical))
+        weighted: Array = x * density * special.chdtr(v, v * x**2 / critical)
+        return weighted
 
     delta, v = np.abs(shift), np.minimum(df, 1e18)
     critical = f_critical(alpha, 1, v)
     # Split where the test turns significant, since at large df the integrand jumps there.
     start, end = np.maximum(-delta, -40.0), np.full(delta.shape, 40.0)
-    edges = np.sort([start, np.clip(np.sqrt(critical) - delta, start, end), 0 * end, end], axis=0)
+    turn = np.clip(np.sqrt(critical) - delta, start, end)
+    edges = np.sort([start, turn, np.zeros_like(end), end], axis=0)
     pieces = integrate.tanhsinh(
         integrand, edges[:-1], edges[1:], args=(delta, v, critical), minlevel=5, atol=1e-300
     )
-    mean = np.asarray(pieces.integral).sum(axis=0) / np.sqrt(2 * np.pi)
-    return np.asarray(mean / f_power(delta**2, 1, v, alpha, critical) / delta)
+    mean = pieces.integral.sum(axis=0) / np.sqrt(2 * np.pi)
+    exaggeration: Array = mean / f_power(delta**2, 1, v, alpha, critical) / delta
+    return exaggeration

@@ -21,12 +21,13 @@ def log_s_quantile(z: Array | float, df: Array) -> Array:
     gamma = np.where(
         np.less(z, 0), special.gammaincinv(half, tail), special.gammainccinv(half, tail)
     )
-    return np.asarray(np.log(np.maximum(gamma, 1e-300) / half) / 2)
+    return np.log(np.maximum(gamma, 1e-300) / half) / 2
 
 
 def _log_s_density(log_s: Array, df: Array) -> Array:
     """Up to a constant."""
-    return np.asarray(np.exp(np.minimum(df, _LARGEST_DF) * (log_s - np.expm1(2 * log_s) / 2)))
+    density: Array = np.exp(np.minimum(df, _LARGEST_DF) * (log_s - np.expm1(2 * log_s) / 2))
+    return density
 
 
 def max_t_critical(tail: Tail, alpha: ArrayLike, df: ArrayLike) -> Array:
@@ -47,7 +48,8 @@ def _interpolate(tail: Tail, alpha: float, df: Array) -> Array:
     """The critical value's logarithm is a smooth function of 1/df."""
     span = (1 / df.max(), 1 / df.min() + 1e-9)
     curve = Chebyshev.interpolate(lambda x: np.log(_solve(tail, alpha, 1 / x)), 32, span)
-    return np.asarray(np.exp(curve(1 / df)))
+    critical: Array = np.exp(curve(1 / df))
+    return critical
 
 
 def s_nodes(df: Array, alpha: float) -> tuple[Array, Array]:
@@ -63,7 +65,7 @@ def _solve(tail: Tail, alpha: float, df: Array) -> Array:
     z, (s, weights) = float(probit(alpha)), s_nodes(df, alpha)
 
     def excess(critical: Array, rows: Array) -> Array:
-        return np.asarray(z - probit((weights[:, rows] * tail(critical * s[:, rows])).sum(axis=0)))
+        return z - probit((weights[:, rows] * tail(critical * s[:, rows])).sum(axis=0))
 
     start = t_critical(alpha / 4, df)
     slope = np.minimum(abs(z) + 0.5, df / (abs(z) + 1)) / start
@@ -88,4 +90,5 @@ def equivalence_power(
     weights = _WEIGHTS[:, None, None] * half * _log_s_density(log_s, df)
     reach = t * np.exp(log_s)
     both = np.maximum(special.ndtr(upp - reach) - special.ndtr(reach - low), 0)
-    return np.asarray((weights * both).sum(axis=(0, 1)) / weights.sum(axis=(0, 1))).reshape(shape)
+    power: Array = (weights * both).sum(axis=(0, 1)) / weights.sum(axis=(0, 1))
+    return power.reshape(shape)

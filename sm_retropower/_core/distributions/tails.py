@@ -65,7 +65,7 @@ def _critical_from_beta(alpha: Array, u: Array, v: Array) -> Array:
     if near.any():
         x[near] = special.betainccinv(u[near] / 2, v[near] / 2, alpha[near])
     with np.errstate(divide="ignore", over="ignore"):
-        return np.asarray(v / u * x / y)
+        return v / u * x / y
 
 
 def f_sf(f: ArrayLike, df_num: ArrayLike, df_denom: ArrayLike, nc: ArrayLike) -> Array:
@@ -121,7 +121,8 @@ def _central_sf(f: Array, u: Array, v: Array, nc: Array) -> Array:
 def _surely_beyond(f: Array, u: Array, v: Array, nc: Array) -> Array:
     """Where the tail is 1 to rounding. scipy can overflow there."""
     reach = np.sqrt(f) * np.sqrt(u) * (1 + _CERTAIN_Z / np.sqrt(v))
-    return np.asarray((np.sqrt(np.maximum(nc, 0)) - _CERTAIN_Z > reach) | (f < 1e-100))
+    is_sure: Array = (np.sqrt(np.maximum(nc, 0)) - _CERTAIN_Z > reach) | (f < 1e-100)
+    return is_sure
 
 
 def _surely_short(f: Array, u: Array, v: Array, nc: Array) -> Array:
@@ -132,7 +133,8 @@ def _surely_short(f: Array, u: Array, v: Array, nc: Array) -> Array:
     """
     with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
         ratio = (np.sqrt(u + nc) + 22) ** 2 / u / f
-        return np.asarray((ratio < 1) & (v / 2 * (ratio - 1 - np.log(ratio)) > 231))
+        is_sure: Array = (ratio < 1) & (v / 2 * (ratio - 1 - np.log(ratio)) > 231)
+        return is_sure
 
 
 def _zero(f: Array, u: Array, v: Array, nc: Array) -> Array:
@@ -145,7 +147,7 @@ def _one(f: Array, u: Array, v: Array, nc: Array) -> Array:
 
 def _power_law_sf(f: Array, u: Array, v: Array, nc: Array) -> Array:
     """So far out, the tail falls as f^(-v/2), and is continued from a value that scipy has."""
-    return np.asarray(f_sf(_VAST_F / 2, u, v, nc) * (_VAST_F / 2 / f) ** (v / 2))
+    return f_sf(_VAST_F / 2, u, v, nc) * (_VAST_F / 2 / f) ** (v / 2)
 
 
 def f_cdf(f: ArrayLike, df_num: ArrayLike, df_denom: ArrayLike, nc: ArrayLike) -> Array:
@@ -181,7 +183,8 @@ def t_sf(t: ArrayLike, df: ArrayLike, shift: ArrayLike = 0.0) -> Array:
     mixed &= ~large
     tail[large] = large_df_t_sf(t[large], v[large], shift[large])
     tail[mixed] = stats.nct.sf(t[mixed], v[mixed], shift[mixed])
-    return np.asarray(np.clip(np.where(negative, 1 - tail, tail), 0, 1)).reshape(shape)
+    upper: Array = np.clip(np.where(negative, 1 - tail, tail), 0, 1)
+    return upper.reshape(shape)
 
 
 def chi2_quantile_ratio(quantile: ArrayLike, df: ArrayLike) -> Array:

@@ -72,7 +72,8 @@ def _first_point(problem: Problem, lowest: Array) -> Array | None:
         points = points[points.prod(axis=1) <= _LARGEST_PRODUCT]
         points = points[problem.power(points, None) >= problem.target]
         if len(points):
-            return np.asarray(points[np.argmin(problem.cost(points))])
+            cheapest: Array = points[np.argmin(problem.cost(points))]
+            return cheapest
     return None
 
 

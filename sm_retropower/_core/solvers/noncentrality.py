@@ -36,7 +36,7 @@ def nc_at_tail(
     f, u, v, z = f[rows], u[rows], v[rows], probit(tail[rows])
 
     def excess(root_mean: Array, at: Array) -> Array:
-        return np.asarray(probit(f_sf(f[at], u[at], v[at], root_mean**2 - u[at])) - z[at])
+        return probit(f_sf(f[at], u[at], v[at], root_mean**2 - u[at])) - z[at]
 
     if f.size:
         root_mean = increasing_root(excess, *_normal_start(f, u, v, z), np.sqrt(u))
@@ -69,7 +69,8 @@ def _normal_start(f: Array, u: Array, v: Array, z: Array) -> tuple[Array, Array]
 
 def rough_nc_at_tail(f: Array, u: Array, v: Array, tail: Array) -> Array:
     """`nc_at_tail` to within a few percent, and above 0, without any noncentral call."""
-    return np.asarray(_normal_start(f, u, v, probit(tail))[0] ** 2 - u)
+    nc: Array = _normal_start(f, u, v, probit(tail))[0] ** 2 - u
+    return nc
 
 
 def nc_for_power(
@@ -89,7 +90,7 @@ def nc_given_significant(f: Array, u: Array, v: Array, tail: float, alpha: float
 
     def excess(root_mean: Array, at: Array) -> Array:
         beyond, significant = f_sf([f[at], critical[at]], u[at], v[at], root_mean**2 - u[at])
-        return np.asarray(probit(np.minimum(beyond / significant, 1)) - z[at])
+        return probit(np.minimum(beyond / significant, 1)) - z[at]
 
     if f.size:
         root_mean = increasing_root(excess, *_normal_start(f, u, v, z), np.sqrt(u))
@@ -101,9 +102,9 @@ def interval_tails(conf_level: ArrayLike, interval: str = "two-sided") -> tuple[
     """The probabilities at which the lower and upper limits are taken."""
     level = np.asarray(conf_level, dtype=float)
     if interval == "lower":
-        return 1 - level, 0 * level + 1
+        return 1 - level, np.where(np.isnan(level), np.nan, 1.0)
     if interval == "upper":
-        return 0 * level, level
+        return np.where(np.isnan(level), np.nan, 0.0), level
     return (1 - level) / 2, (1 + level) / 2
 
 

@@ -79,12 +79,13 @@ def size_guess(
     critical = f_critical(level, u, np.inf)
     needed = rough_nc_at_tail(critical, u, np.full(u.shape, np.inf), target)
     with np.errstate(divide="ignore", over="ignore"):
-        return np.asarray(needed / nc_per_unit + u * critical / 2)
+        size: Array = needed / nc_per_unit + u * critical / 2
+        return size
 
 
 def _excess_over(power: Power, target: Array) -> Excess:
     z = probit(target)
-    return lambda nobs, rows: np.asarray(probit(power(nobs, rows)) - z[rows])
+    return lambda nobs, rows: probit(power(nobs, rows)) - z[rows]
 
 
 def size_for_power(
@@ -157,12 +158,13 @@ def _first_size(excess: Excess, lowest: Array, guess: Array, unit: float, larges
 
 def error_df_at(size: ArrayLike, df_denom: Array, nobs: Array, df_step: Array) -> Array:
     """The error df that a test observed at `nobs` would have at another size."""
-    return np.asarray(df_denom + df_step * (size - nobs))
+    return df_denom + df_step * (size - nobs)
 
 
 def smallest_testable(df_denom: Array, nobs: Array, df_step: Array) -> Array:
     """The real size that leaves one error df."""
-    return np.asarray(np.maximum(nobs + (1 - df_denom) / df_step, 1))
+    size: Array = np.maximum(nobs + (1 - df_denom) / df_step, 1)
+    return size
 
 
 def f_at_size(
@@ -177,7 +179,7 @@ def f_at_size(
     if not lost.any():
         return scaled
     kept_now, kept_then = df_denom / step, error_df_at(size, df_denom, nobs, step) / step
-    return np.asarray(scaled * (1 + lost / kept_now) / (1 + lost / kept_then))
+    return scaled * (1 + lost / kept_now) / (1 + lost / kept_then)
 
 
 class LeastSignificantNumber:
@@ -206,7 +208,8 @@ class LeastSignificantNumber:
             pvalue = f_pvalue(f, self.u[rows], error_df_at(size, v, nobs, step))
         # The sign comes from p itself: probit could round a p just above α to a tie.
         gap = np.abs(self.z_alpha[rows] - probit(pvalue))
-        return np.asarray(np.where(pvalue <= self.alpha[rows], gap, -gap - 1e-300))
+        signed: Array = np.where(pvalue <= self.alpha[rows], gap, -gap - 1e-300)
+        return signed
 
     def whole(self) -> Array:
         return smallest_size(self.excess, self.lowest, self._guess())
@@ -223,4 +226,5 @@ class LeastSignificantNumber:
             # Taking two thirds of the bend off v supplies most of the next term.
             shift = self.nobs + (bend / 1.5 - self.v) / self.step
             root = np.hypot(base - shift, 2 * np.sqrt(base * bend / self.step))
-            return np.asarray(np.where(np.isinf(self.v + base), base, (base + shift + root) / 2))
+            size: Array = np.where(np.isinf(self.v + base), base, (base + shift + root) / 2)
+            return size

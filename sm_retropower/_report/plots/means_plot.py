@@ -37,7 +37,7 @@ def draw_means(
             look = {"marker": MARKERS[0], "fillstyle": "none" if s else "full"} | look
             handles += ax.plot(x[rows], means[rows, s], **look)
             parts = [f"{literal(name)} = {literal(others[name].iloc[rows[0]])}" for name in others]
-            names.append(", ".join([literal(scenario)] * (len(scenarios) > 1) + parts))
+            names.append(", ".join([literal(scenario), *parts] if len(scenarios) > 1 else parts))
     ax.set_xlabel(literal(along))
     named = len(scenarios) == 1 and scenarios[0] != "mean"
     ax.set_ylabel(f"Hypothesized mean of {literal(scenarios[0])}" if named else "Hypothesized mean")
