@@ -1,7 +1,5 @@
 """The core against 40-digit arithmetic that shares no code with scipy."""
 
-import itertools
-
 import mpmath as mp
 import numpy as np
 import pytest
@@ -10,6 +8,11 @@ from sm_retropower._core.distributions.power import f_power
 from sm_retropower._core.distributions.tails import f_critical, f_sf, t_sf
 
 mp.mp.dps = 40
+
+
+def cases(quick, slow):
+    """The quick ones reach each method of computing a tail, and the slow ones fill in between."""
+    return [*quick, *(pytest.param(value, marks=pytest.mark.slow) for value in slow)]
 
 
 def beta_tail(a, b, x):
@@ -53,9 +56,10 @@ def mixture_sf(f, u, v, nc):
     return float(total)
 
 
-@pytest.mark.parametrize("v", [1, 2, 5, 30, 1000, 9e4, 2e5, 1e7, 1e9, 4e12, 1e17])
-def test_power_is_within_1e_9_of_the_poisson_mixture(v):
-    for u, alpha in itertools.product([1, 2, 3, 10, 200], [1e-8, 0.001, 0.05, 0.6]):
+@pytest.mark.parametrize("u", cases([3], [1, 2, 10, 200]))
+@pytest.mark.parametrize("v", cases([1, 30, 2e5, 1e17], [2, 5, 1000, 9e4, 1e7, 1e9, 4e12]))
+def test_power_is_within_1e_9_of_the_poisson_mixture(v, u):
+    for alpha in [1e-8, 0.001, 0.05, 0.6]:
         critical = f_critical(alpha, u, v)
         assert mixture_sf(critical, u, v, 0) == pytest.approx(alpha, rel=1e-9)
         for nc in [1e-12, 0.01, 1, 8, 40, 300, 2500]:
@@ -63,16 +67,16 @@ def test_power_is_within_1e_9_of_the_poisson_mixture(v):
             assert f_power(nc, u, v, alpha) == pytest.approx(expected, abs=1e-9), (u, alpha, nc)
 
 
-@pytest.mark.parametrize("nc", [1e5, 9.9e6, 1.01e7])
-@pytest.mark.parametrize("v", [1, 20, 2e5, 3e6, 9e6, 2e7, 1e12])
-def test_the_tail_on_both_sides_of_the_switch_to_large_nc(nc, v):
-    for z in (-1.5, 4.7):
-        f = (nc + 4) / 4 * np.exp(z * np.sqrt(2 / v + 4 / nc))
-        assert f_sf(f, 4, v, nc) == pytest.approx(mixture_sf(f, 4, v, nc), abs=1e-9)
+@pytest.mark.parametrize("nc", cases([1e5, 1.01e7], [9.9e6]))
+@pytest.mark.parametrize("v", cases([20, 2e7], [1, 2e5, 3e6, 9e6, 1e12]))
+@pytest.mark.parametrize("z", cases([-1.5], [4.7]))
+def test_the_tail_on_both_sides_of_the_switch_to_large_nc(nc, v, z):
+    f = (nc + 4) / 4 * np.exp(z * np.sqrt(2 / v + 4 / nc))
+    assert f_sf(f, 4, v, nc) == pytest.approx(mixture_sf(f, 4, v, nc), abs=1e-9)
 
 
-@pytest.mark.parametrize("v", [1, 4, 60, 9e4, 1e6, 1e12])
-@pytest.mark.parametrize("t", [-2, 0.3, 1.7, 6])
+@pytest.mark.parametrize("v", cases([4, 1e6], [1, 60, 9e4, 1e12]))
+@pytest.mark.parametrize("t", cases([-2, 1.7], [0.3, 6]))
 def test_the_t_tail_matches_its_integral(t, v):
     v = mp.mpf(v)
     log_scale = mp.log(2) + v / 2 * mp.log(v / 2) - mp.loggamma(v / 2)
