@@ -12,9 +12,11 @@ from pandas.testing import assert_frame_equal
 
 import sm_retropower as rp
 from tests import stored_designs
+from tests.storage import format_2
 from tests.support import ROOT, reference
 
 RECORDED = reference("format_1/results.json")
+RECORDED_2 = reference("format_2/results.json")
 
 
 class Annotated(rp.Design):
@@ -55,6 +57,16 @@ def test_format_2_holds_plain_data_and_gives_the_same(name, designs):
     assert repr(pickle.loads(data)) == repr(designs[name])
 
 
+@pytest.mark.parametrize("name", RECORDED_2)
+def test_format_2_gives_the_results_of_its_release(name):
+    design = pickle.loads((format_2.FOLDER / f"{name}.pickle").read_bytes())
+    stored_again = pickle.loads(pickle.dumps(design))
+    for method, table in format_2.results(name, stored_again).items():
+        expected = pd.DataFrame(RECORDED_2[name][method])
+        assert_frame_equal(pd.DataFrame(table), expected, rtol=1e-7, atol=1e-10, obj=method)
+    assert repr(stored_again) == repr(design)
+
+
 def test_the_type_of_sums_of_squares_is_recovered():
     means = {"A": list("aabb"), "B": list("xyxy"), "m": [0, 1, 1, 4], "n": [1, 2, 3, 1]}
     for typ in (1, 2, 3):
@@ -62,6 +74,7 @@ def test_the_type_of_sums_of_squares_is_recovered():
         assert rp._storage.migration._type_of(spec) == typ
 
 
+@pytest.mark.slow
 def test_format_1_loads_in_a_process_that_has_imported_nothing():
     path = stored_designs.FOLDER / "greenhouse-geisser.pickle"
     script = f"import pickle; print(pickle.load(open({str(path)!r}, 'rb')).effects().shape)"
@@ -89,6 +102,7 @@ def test_a_subclass_and_its_attributes_are_kept():
     assert_frame_equal(twin.sample_size(200), design.sample_size(200))
 
 
+@pytest.mark.slow
 def test_designs_go_through_joblibs_processes(designs):
     def halved(dose):
         return dose / 2
