@@ -1,4 +1,4 @@
-"""Power and sample size of a multiple regression's F test, from its R²."""
+"""Power and sample size of a multiple regression's F or t test, from its R²."""
 
 from typing import Any
 
@@ -7,9 +7,8 @@ from numpy.typing import ArrayLike
 
 from .. import _checks as checks
 from .._core.arrays import Array
-from .._core.distributions.power import f_power
+from .._core.distributions.power import f_power, t_power
 from .._core.distributions.quadrature import chi2_nodes
-from .._core.distributions.tails import f_critical
 from .._core.solvers.sample_size import size_guess, smallest_size
 
 
@@ -24,9 +23,12 @@ class _Regression:
         r2_reduced: Any,
         alpha: Any,
         random: Any,
+        alternative: Any,
         **own: tuple[Any, checks.Rule],
     ):
         self.random = checks.flag("random", random)
+        alternative = checks.choice("alternative", alternative, checks.ALTERNATIVES)
+        self.one_sided = alternative != "two-sided"
         self.batch = checks.Batch(
             r2=(r2, checks.SHARE),
             r2_reduced=(r2_reduced, checks.SHARE),
@@ -51,21 +53,31 @@ class _Regression:
                 "r2_reduced is the R² of the predictors that are not tested, and all are tested; "
                 "pass tested=, the number that are added"
             )
+        if self.one_sided and (wrong := self.tested > 1).any():
+            raise ValueError(
+                f"alternative={alternative!r} is about one slope, and {self.tested[wrong][0]:g} "
+                "predictors are tested; pass tested=1, with r2_reduced for the R² of the others"
+            )
         self.f_squared = (full - reduced) / (1 - full)
 
     def power(self, nobs: Array, rows: Array) -> Array:
         f_squared, u, alpha = self.f_squared[rows], self.tested[rows], self.alpha[rows]
         v = nobs - self.predictors[rows] - 1
         if not self.random:
-            return f_power(nobs * f_squared, u, v, alpha)
+            return self._power_given(nobs * f_squared, u, v, alpha)
         # Given normal predictors, λ is f² times a χ² on N − 1 − untested df, which is u + v.
-        power, critical = np.empty(nobs.shape), f_critical(alpha, u, v)
+        power = np.empty(nobs.shape)
         gentle = (f_squared < 1) & (v > 20)
         for part, count in ((gentle, 8), (~gentle, 161)):
             spread, weights = chi2_nodes((u + v)[part], count)
-            given = f_power(f_squared[part] * spread, u[part], v[part], alpha[part], critical[part])
+            given = self._power_given(f_squared[part] * spread, u[part], v[part], alpha[part])
             power[part] = np.minimum(weights @ given, 1)
         return np.where((f_squared == 0) & ~np.isnan(power), alpha, power)
+
+    def _power_given(self, nc: Array, u: Array, v: Array, alpha: Array) -> Array:
+        if self.one_sided:
+            return t_power(np.sqrt(nc), v, alpha)
+        return f_power(nc, u, v, alpha)
 
 
 def r2_power(
@@ -77,6 +89,7 @@ def r2_power(
     r2_reduced: ArrayLike = 0.0,
     alpha: ArrayLike = 0.05,
     random: bool = False,
+    alternative: str = "two-sided",
 ) -> Array | float:
     """The power of the F test that some predictors of a regression raise its R².
 
@@ -99,6 +112,9 @@ def r2_power(
         The level of the test.
     random : bool
         Take the predictors as sampled from a multivariate normal, not as set by the experimenter.
+    alternative : {"two-sided", "larger", "smaller"}
+        With one tested predictor, the last two give the one-sided t test of its slope. R² has no
+        sign, so the slope is taken to lie on the side that is tested, and both give the same.
 
     Returns
     -------
@@ -110,7 +126,7 @@ def r2_power(
     0.6736
     """
     model = _Regression(
-        r2, predictors, tested, r2_reduced, alpha, random, nobs=(nobs, checks.POSITIVE)
+        r2, predictors, tested, r2_reduced, alpha, random, alternative, nobs=(nobs, checks.POSITIVE)
     )
     checks.check_error_df(model.own, model.predictors + 1, "parameters")
     return model.batch.result(model.power(model.own, np.arange(model.own.size)))
@@ -125,12 +141,15 @@ def r2_sample_size(
     power: ArrayLike = 0.8,
     alpha: ArrayLike = 0.05,
     random: bool = False,
+    alternative: str = "two-sided",
 ) -> Array | float:
     """The smallest number of observations at which a regression's F test reaches `power`.
 
     `tested` of the `predictors` (by default all) raise the population R² from `r2_reduced` to `r2`.
-    `alpha` is the level of the test, and `random` takes the predictors as multivariate normal. The
-    arguments broadcast. The size is inf if R² does not rise.
+    `alpha` is the level of the test, and `random` takes the predictors as multivariate normal. With
+    one tested predictor, an `alternative` of "larger" or "smaller" gives the one-sided test of its
+    slope, which is taken to lie on that side. The arguments broadcast. The size is inf if R² does
+    not rise.
 
     Examples
     --------
@@ -138,11 +157,18 @@ def r2_sample_size(
     92.0
     """
     model = _Regression(
-        r2, predictors, tested, r2_reduced, alpha, random, power=(power, checks.PROBABILITY)
+        r2,
+        predictors,
+        tested,
+        r2_reduced,
+        alpha,
+        random,
+        alternative,
+        power=(power, checks.PROBABILITY),
     )
     target = model.own
     checks.check_target(target, model.alpha)
-    guess = size_guess(model.f_squared, model.tested, target, model.alpha)
+    guess = size_guess(model.f_squared, model.tested, target, model.alpha, model.one_sided)
     if model.random:  # the untested predictors use up some of the tested ones' spread
         guess += model.predictors - model.tested + 2
     size = smallest_size(

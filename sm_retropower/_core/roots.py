@@ -42,10 +42,7 @@ def increasing_root(excess: Excess, start: Array, slope: Array, lowest: Array) -
                 )
             new_value = excess(trial, rows)
             new_run = (trial - x) / (new_value - value)
-            if turn > 0:
-                bend = (new_run - run) / (new_value - before)
-            else:
-                bend = np.zeros_like(run)
+            bend = (new_run - run) / (new_value - before) if turn > 0 else np.zeros_like(run)
             x, value, run, before = trial, new_value, new_run, value
             last_step, earlier_step = step, last_step
     rows = np.flatnonzero(np.isnan(root))

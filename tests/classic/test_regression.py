@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from scipy import special, stats
+from scipy import integrate, special, stats
 
 import sm_retropower as rp
 from tests.support import case
@@ -48,9 +48,45 @@ def test_random_predictors_give_the_negative_binomial_mixture(r2, predictors, sp
     assert found == pytest.approx(exact, abs=1e-7)
 
 
+@given(
+    partial=st.floats(0.02, 0.95),
+    others=st.integers(0, 5),
+    df=st.integers(2, 150),
+    alpha=st.sampled_from([0.05, 1e-3]),
+)
+def test_a_one_sided_test_of_a_sampled_predictor_is_that_of_its_partial_correlation(
+    partial, others, df, alpha
+):
+    def density(r):
+        """Hotelling's form, for a sample of df + 2."""
+        n = df + 2
+        log = special.gammaln(n - 1) - special.gammaln(n - 0.5) + (n - 4) / 2 * np.log1p(-(r**2))
+        log += (n - 1) / 2 * np.log1p(-(partial**2)) - (n - 1.5) * np.log1p(-partial * r)
+        series = special.hyp2f1(0.5, 0.5, n - 0.5, (1 + partial * r) / 2)
+        return (n - 2) / np.sqrt(2 * np.pi) * np.exp(log) * series
+
+    t = stats.t.isf(alpha, df)
+    exact = 1 - integrate.quad(density, -1, t / np.sqrt(t**2 + df), points=[0], epsabs=1e-10)[0]
+    reduced = 0.2 if others else 0
+    options = {"predictors": others + 1, "tested": 1, "r2_reduced": reduced, "alpha": alpha}
+    r2 = reduced + partial**2 * (1 - reduced)
+    found = rp.r2_power(r2, df + others + 2, random=True, alternative="larger", **options)
+    assert found == pytest.approx(exact, abs=1e-7)
+
+
+@pytest.mark.parametrize("alternative", ["larger", "smaller"])
+def test_a_one_sided_test_of_a_set_predictor_is_the_t_test_of_two_groups(alternative):
+    # Two equal groups half an SD apart explain 1/17 of the variance.
+    exact = stats.nct.sf(stats.t.isf(0.05, 98), 98, 0.5 * np.sqrt(50 / 2))
+    assert rp.r2_power(1 / 17, 100, predictors=1, alternative=alternative) == pytest.approx(exact)
+    assert exact < 0.8 < stats.nct.sf(stats.t.isf(0.05, 99), 99, 0.25 * np.sqrt(101))
+    assert rp.r2_sample_size(1 / 17, predictors=1, alternative=alternative) == 101
+
+
+@pytest.mark.parametrize("test", [{"tested": 2}, {"tested": 1, "alternative": "smaller"}])
 @pytest.mark.parametrize("random", [False, True])
-def test_the_size_is_the_smallest(random):
-    r2, options = np.linspace(0.11, 0.7, 30), {"predictors": 8, "tested": 2, "r2_reduced": 0.1}
+def test_the_size_is_the_smallest(random, test):
+    r2, options = np.linspace(0.11, 0.7, 30), {"predictors": 8, "r2_reduced": 0.1, **test}
     sizes = rp.r2_sample_size(r2, power=0.9, random=random, **options)
     assert (rp.r2_power(r2, sizes, random=random, **options) >= 0.9).all()
     assert (rp.r2_power(r2, sizes - 1, random=random, **options) < 0.9).all()
@@ -66,6 +102,8 @@ def test_the_size_is_the_smallest(random):
         ({"r2_reduced": 0.3, "tested": 1}, "r2_reduced=0.3 is above r2=0.2"),
         ({"r2_reduced": 0.1}, "pass tested="),
         ({"tested": 4}, "tested=4 is above predictors=3"),
+        ({"alternative": "larger"}, "3 predictors are tested; pass tested=1"),
+        ({"alternative": "greater"}, "alternative must be one of"),
         ({"nobs": 4}, "no error df"),
     ],
 )
