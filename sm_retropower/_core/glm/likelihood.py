@@ -1,0 +1,138 @@
+"""A GLM's deviance, score and information, for a batch of coefficients along the first axis."""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from ..arrays import Array
+
+# Rows are worked through in chunks of about this many values, which bounds the memory.
+_CHUNK_VALUES = 1 << 14
+# A mean that has reached its response's bound, such as 0, counts as this far from it.
+_MARGIN = 1e-10
+
+
+class Family(Protocol):
+    """A distribution with its link, at a dispersion of 1. All of it works elementwise."""
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        """The range of the mean."""
+
+    @property
+    def is_canonical(self) -> bool:
+        """Whether `derivative` equals `variance`, as for a logistic or log-linear model."""
+
+    def link(self, mean: Array) -> Array: ...
+
+    def inverse(self, eta: Array) -> Array: ...
+
+    def derivative(self, eta: Array) -> Array:
+        """Of the mean, by the linear predictor."""
+
+    def variance(self, mean: Array) -> Array: ...
+
+    def unit_deviance(self, y: Array, mean: Array) -> Array: ...
+
+
+class Glm(NamedTuple):
+    """n rows and p independent columns. Each array may have a first axis of replicates too."""
+
+    family: Family
+    x: Array  # n × p
+    weights: Array  # n prior weights; for a binomial, whose responses are proportions, the trials
+    offset: Array | None = None
+
+    def take(self, replicates: Array | slice) -> "Glm":
+        return self._replace(
+            x=of_replicates(self.x, replicates, 2),
+            weights=of_replicates(self.weights, replicates, 1),
+            offset=None if self.offset is None else of_replicates(self.offset, replicates, 1),
+        )
+
+    def part(self, rows: Array | slice) -> "Glm":
+        offset = None if self.offset is None else self.offset[..., rows]
+        return Glm(self.family, self.x[..., rows, :], self.weights[..., rows], offset)
+
+    def predictor(self, coefficients: Array) -> Array:
+        if self.x.ndim == 2:
+            eta: Array = coefficients @ self.x.T
+        else:
+            eta = (self.x @ coefficients[..., None])[..., 0]
+        return eta if self.offset is None else eta + self.offset
+
+    def means(self, coefficients: Array) -> Array:
+        with np.errstate(all="ignore"):
+            return self.family.inverse(self.predictor(coefficients))
+
+    def products(self, values: Array) -> Array:
+        """X'v for each replicate's values."""
+        products: Array = values @ self.x if self.x.ndim == 2 else (values[:, None] @ self.x)[:, 0]
+        return products
+
+    def gram(self, weights: Array) -> Array:
+        """X'WX for each replicate's weights."""
+        x, width = self.x, self.x.shape[-1]
+        if x.ndim == 2 and len(weights) > 4 * width:  # one large product beats many small ones
+            pairs = (x[:, :, None] * x[:, None]).reshape(len(x), -1)
+            gram: Array = (weights @ pairs).reshape(-1, width, width)
+        else:
+            gram = (x.swapaxes(-1, -2) * weights[:, None]) @ x
+        return gram
+
+
+def of_replicates(values: Array, replicates: Array | slice, axes: int) -> Array:
+    """Some replicates of an array with that many axes of its own, unless all of them share it."""
+    return values if values.ndim == axes or len(values) == 1 else values[replicates]
+
+
+class Point(NamedTuple):
+    deviance: Array  # inf where a mean is out of bounds
+    score: Array
+    information: Array  # the expected one
+
+
+def evaluate(glm: Glm, y: Array, coefficients: Array) -> Point:
+    step = max(_CHUNK_VALUES // max(len(y), len(coefficients)), 256)
+    total = _of_chunk(glm.part(slice(step)), y[:, :step], coefficients)
+    for start in range(step, y.shape[1], step):
+        rows = slice(start, start + step)
+        total = Point(*map(np.add, total, _of_chunk(glm.part(rows), y[:, rows], coefficients)))
+    return total
+
+
+@np.errstate(all="ignore")
+def _of_chunk(glm: Glm, y: Array, coefficients: Array) -> Point:
+    family, eta = glm.family, glm.predictor(coefficients)
+    mean = family.inverse(eta)
+    if family.is_canonical:
+        mean = np.maximum(mean, 1e-300)
+        residual, weight = y - mean, family.variance(mean)
+    else:
+        mean = _within_bounds(family, y, mean)
+        slope = np.nan_to_num(family.derivative(eta))
+        ratio = slope / family.variance(_off_the_bounds(family, y, mean))
+        residual, weight = (y - mean) * ratio, slope * ratio
+    deviance = (glm.weights * family.unit_deviance(y, mean)).sum(axis=1)
+    return Point(
+        np.where(np.isnan(deviance), np.inf, deviance),
+        glm.products(glm.weights * residual),
+        glm.gram(glm.weights * weight),
+    )
+
+
+def _within_bounds(family: Family, y: Array, mean: Array) -> Array:
+    """NaN for a mean that cannot give its response. It may touch a bound if that does too."""
+    low, high = family.bounds
+    inside = (mean > low) & (mean < high)
+    if inside.all():
+        return mean
+    touches = np.abs(mean - y) < _MARGIN
+    return np.where(inside | touches, np.clip(mean, low + 1e-300, high), np.nan)
+
+
+def _off_the_bounds(family: Family, y: Array, mean: Array) -> Array:
+    """The variance is 0 on a bound, and the weight of a row there must stay finite."""
+    low, high = family.bounds
+    on_a_bound = (y == low) | (y == high)
+    return np.where(on_a_bound, np.clip(mean, low + _MARGIN, high - _MARGIN), mean)
