@@ -20,6 +20,7 @@ from ._retrospective.interpret import followup, sensitivity
 from ._retrospective.parameters import detectable, parameter_power, retrodesign
 from ._retrospective.variance_explained import effect_sizes
 from ._sources.dispatch import effects
+from ._sources.means.population import population
 from ._sources.variances.statement import RandomEffects
 from ._version import __version__ as __version__
 from ._warnings import PowerWarning
@@ -42,6 +43,7 @@ __all__ = [
     "parameter_power",
     "plot_noncentrality",
     "plot_power",
+    "population",
     "posthoc_power",
     "power_bounds",
     "power_details",

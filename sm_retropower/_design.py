@@ -81,6 +81,10 @@ class Design:
     retention : str, optional
         With `within` or `random`: the column with the share of subjects still observed in each
         row. `nobs` then counts those who are enrolled.
+    sampled : str, list of str or True, optional
+        The predictors that the study observes and does not set; True is all. The rows of `means`
+        are then a population, such as `population` makes, and `weights` their probabilities.
+        Power is averaged over the samples that could be drawn.
 
     Examples
     --------
@@ -107,6 +111,7 @@ class Design:
         sd: str | None = None,
         random_covariates: bool = False,
         retention: str | None = None,
+        sampled: bool | str | Sequence[str] | None = None,
     ):
         if not isinstance(formula, str):
             raise TypeError(
@@ -129,6 +134,7 @@ class Design:
             sd=sd,
             random_covariates=random_covariates,
             retention=retention,
+            sampled=sampled,
         )
         self._planner = Planner(spec)
         self._planner.warn_about_the_design()

@@ -79,7 +79,7 @@ def check_size(nobs: Array, least: float, unit: float) -> None:
         )
 
 
-def whole_counts(weights: Array) -> Array | None:
+def whole_counts(weights: Array, rtol: float = 1e-14) -> Array | None:
     """The smallest whole numbers in the ratio of `weights`; None if there are no modest ones."""
     distinct, position = np.unique(weights / weights.max(), return_inverse=True)
     fractions, largest = [], 1
@@ -88,7 +88,7 @@ def whole_counts(weights: Array) -> Array | None:
         largest = math.lcm(largest, fractions[-1].denominator)
         if largest > _LARGEST_COUNT:
             return None
-    if not np.allclose(np.array(fractions, float), distinct, 1e-14, 0):
+    if not np.allclose(np.array(fractions, float), distinct, rtol, 0):
         return None
     return np.array([int(fraction * largest) for fraction in fractions])[position]
 

@@ -27,12 +27,13 @@ class Estimands:
 
     def functions(self, test: int) -> Array:
         """The matrix K for which K·means − offset is the test's departure."""
-        return np.asarray(self.each[test].basis.T * self._root_weights)
+        functions: Array = self.each[test].basis.T * self._root_weights
+        return functions
 
     @property
     def has_units(self) -> Array:
         """Which tests estimate something in the response's units."""
-        return np.asarray(~np.isnan([hypothesis.scale for hypothesis in self.each]))
+        return np.array([not np.isnan(hypothesis.scale) for hypothesis in self.each])
 
     def first_functions(self) -> Array:
         """A row of K for each test."""

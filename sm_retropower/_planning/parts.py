@@ -39,15 +39,28 @@ class Points(NamedTuple):
 
 def noncentral_f_power(sampling: "Sampling", alpha: Array) -> Array:
     return sampling.mean_power(
-        lambda share: f_power(sampling.nc * share, sampling.df_num, sampling.df_denom, alpha)
+        lambda share: f_power(
+            sampling.nc * np.abs(share), sampling.df_num, sampling.df_denom, alpha
+        )
     )
 
 
+class Chance(Protocol):
+    """Where chance decides how precise a study is."""
+
+    def average(self, power: Callable[[Array | float], Array]) -> Array:
+        """`power` takes the share of λ that a study has; if negative, its effect is reversed."""
+
+
 class Efficiency(NamedTuple):
-    """Where chance decides how precise a study is: shares of λ in rows, and their probabilities."""
+    """Shares of λ in rows, and their probabilities."""
 
     shares: Array
     weights: Array
+
+    def average(self, power: Callable[[Array | float], Array]) -> Array:
+        mean: Array = np.minimum(self.weights @ power(self.shares), 1)
+        return mean
 
 
 @dataclass(frozen=True)
@@ -64,7 +77,7 @@ class Sampling:
     std_err: Array
     # The chance that the F test is significant, for a statistic that is no noncentral F.
     f_power: Callable[["Sampling", Array], Array] = noncentral_f_power
-    efficiency: Efficiency | None = None
+    efficiency: Chance | None = None
     # Given each test's two-sided level and its power, a warning about that power's accuracy, or "".
     caveat: Callable[[Array, Array], str] | None = None
 
@@ -72,7 +85,7 @@ class Sampling:
         """`power` takes the share of λ that a study has."""
         if self.efficiency is None:
             return power(1.0)
-        return np.asarray(np.minimum(self.efficiency.weights @ power(self.efficiency.shares), 1))
+        return self.efficiency.average(power)
 
     def with_nc(self, nc: Array) -> "Sampling":
         return replace(self, nc=nc, estimate=np.sqrt(nc) * self.std_err)

@@ -121,6 +121,7 @@ def store(spec: Specification) -> Stored:
         "effect": spec.effect and tuple(spec.effect),
         "pairs": spec.pairs and tuple(spec.pairs),
         "contrasts": dict(spec.contrasts),
+        "focus": spec.focus,
     }
 
 
@@ -152,4 +153,5 @@ def restore(stored: Stored) -> Specification:
         stored["effect"] and StandardizedEffect(*stored["effect"]),
         stored["pairs"] and Pairs(*stored["pairs"]),
         stored["contrasts"],
+        stored.get("focus", ()),
     )

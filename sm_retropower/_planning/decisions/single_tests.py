@@ -90,35 +90,40 @@ class TTest:
         return np.zeros(test.shape, dtype=bool)
 
     def own_level(self, alpha: Array) -> Array:
-        return np.asarray(np.minimum(2 * alpha / self.sides, 1))
+        level: Array = np.minimum(2 * alpha / self.sides, 1)
+        return level
 
     def distance(self, estimate: Array) -> Array:
         """How far an estimate lies from the null hypothesis, on the side of the alternative."""
-        sides = [] if self.low is None else [estimate - self.low]
-        sides += [] if self.upp is None else [self.upp - estimate]
-        nearest: Array = np.minimum(*sides) if self.is_equivalence else sides[0]
+        above = np.inf if self.low is None else estimate - self.low
+        below = np.inf if self.upp is None else self.upp - estimate
+        nearest: Array = np.minimum(above, below)
         return np.abs(nearest) if self.sides == 2 else nearest
 
     def chance(self, mean: Array, sd: Array, reach: Array) -> Array:
         """That a normal estimate's distance exceeds `reach`."""
         low = -np.inf if self.low is None else self.low
         upp = np.inf if self.upp is None else self.upp
+        beyond: Array
         if self.sides == 2:
-            return np.asarray(ndtr((mean - low - reach) / sd) + ndtr((low - mean - reach) / sd))
-        return np.asarray(
-            np.maximum(ndtr((upp - reach - mean) / sd) - ndtr((low + reach - mean) / sd), 0)
-        )
+            beyond = ndtr((mean - low - reach) / sd) + ndtr((low - mean - reach) / sd)
+        else:
+            beyond = np.maximum(
+                ndtr((upp - reach - mean) / sd) - ndtr((low + reach - mean) / sd), 0
+            )
+        return beyond
 
     def shift(self, sampling: Sampling) -> Array:
         """The true distance in standard errors. An effect that equals its margin has exactly 0."""
         distance = self.distance(sampling.estimate)
-        real = np.abs(distance) > 1e-11 * np.abs(sampling.estimate)
-        return np.asarray(distance * real / sampling.std_err)
+        is_rounding = np.abs(distance) <= 1e-11 * np.abs(sampling.estimate)
+        shift: Array = np.where(is_rounding, 0, distance) / sampling.std_err
+        return shift
 
     def nc(self, sampling: Sampling) -> Array:
         if not self.needs_units:
             return sampling.nc
-        return np.asarray(self.shift(sampling) ** 2)
+        return self.shift(sampling) ** 2
 
     def rough_size(self, sampling: Sampling, target: Array, alpha: Array) -> Array:
         nc_per_unit = np.maximum(self.shift(sampling), 0) ** 2 / sampling.at.nobs
@@ -141,16 +146,26 @@ class TTest:
             check_below_half(alpha)
             farther = (self.upp - self.low) / sampling.std_err - shift
             return sampling.mean_power(
-                lambda share: equivalence_power(shift * share**0.5, farther * share**0.5, df, alpha)
+                lambda share: equivalence_power(
+                    shift * _root(share), farther * _root(share), df, alpha
+                )
             )
         if self.sides == 2:
-            return sampling.mean_power(lambda share: f_power(shift**2 * share, 1, df, alpha))
-        return sampling.mean_power(lambda share: t_power(shift * share**0.5, df, alpha))
+            return sampling.mean_power(
+                lambda share: f_power(shift**2 * np.abs(share), 1, df, alpha)
+            )
+        return sampling.mean_power(lambda share: t_power(shift * _root(share), df, alpha))
 
     def significant(self, found: Statistics, truth: Sampling, alpha: float) -> Array:
         critical = t_critical(alpha / self.sides, found.df_denom)
         rejected = self.distance(found.estimate) > critical * found.std_err
         return np.where(np.isnan(truth.estimate), np.nan, rejected)
+
+
+def _root(share: Array | float) -> Array:
+    """The factor on an estimate's distance in standard errors."""
+    root: Array = np.copysign(np.sqrt(np.abs(share)), share)
+    return root
 
 
 def check_below_half(alpha: Array | float) -> None:

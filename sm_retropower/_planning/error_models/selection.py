@@ -8,6 +8,7 @@ from .declaration import Declaration
 from .independent import INDEPENDENT
 from .random_effects import RANDOM_EFFECTS
 from .repeated_measures import REPEATED_MEASURES
+from .sampled import SAMPLED_PREDICTORS
 from .unequal_variances import UNEQUAL_VARIANCES
 
 # The first that applies is chosen.
@@ -15,6 +16,7 @@ _MODELS: tuple[Declaration[Any], ...] = (
     RANDOM_EFFECTS,
     REPEATED_MEASURES,
     UNEQUAL_VARIANCES,
+    SAMPLED_PREDICTORS,
     INDEPENDENT,
 )
 

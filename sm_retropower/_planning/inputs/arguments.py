@@ -12,7 +12,9 @@ from ..._sources.contrast_specs import in_words
 from ..._sources.means.exemplary import Exemplary, planned_hypotheses, read_exemplary
 from ..._sources.means.formula import Formula
 from ..._sources.means.level_order import order_doubts
+from ..._sources.means.margins import warn_about_margins
 from ..._sources.means.occasions import arrange, correlation_matrix, within_names
+from ..._sources.means.sampled_rows import read_population, sampled_names, warn_if_a_population
 from ..._sources.means.typed_means import read_cells
 from ..._sources.variances.over_cells import random_columns
 from ..._sources.variances.statement import RandomEffects
@@ -43,9 +45,16 @@ def specify(
         named = random_columns(options.random, list(means.columns), formula.scenarios)
         variables = list(dict.fromkeys([*variables, *named]))
     beside = {"sd": sd, "retention": retention}
-    cells = read_cells(
-        means, variables, formula.scenarios, weights, beside, merge=not options.random
-    )
+    if options.sampled:
+        cells = read_population(
+            means, variables, formula.scenarios, weights, beside, options.sampled
+        )
+    else:
+        cells = read_cells(
+            means, variables, formula.scenarios, weights, beside, merge=not options.random
+        )
+        warn_if_a_population(cells.labels, variables)
+        warn_about_margins(cells)
     if options.within:
         cells, occasions = arrange(cells, list(options.within))
         labels = cells.labels[list(options.within)][:occasions]
@@ -72,6 +81,7 @@ def _plain_options(
     within_test: Any = "univariate",
     random: Any = None,
     random_covariates: Any = False,
+    sampled: Any = None,
 ) -> Options:
     """Those that can be checked without the means."""
     if random is not None and not isinstance(random, RandomEffects):
@@ -93,6 +103,7 @@ def _plain_options(
         within_test=checks.choice("within_test", within_test, WITHIN_TESTS),
         random=random,
         random_covariates=checks.flag("random_covariates", random_covariates),
+        sampled=sampled_names(sampled, formula.variables),
     )
     if "covariate_r2" in options.given and not options.covariates:
         raise ValueError("covariate_r2 needs covariates=, the number of covariates that explain it")

@@ -70,7 +70,9 @@ def specify_pairs(spec: Specification, factor: Any, control: Any, adjust: Any) -
             f"{listed(hypotheses, 3)}. For the other direction pass control= to pairwise, or set "
             "the order with pd.Categorical(column, categories=[...])"
         )
-    return replace(spec, hypotheses=hypotheses, pairs=family, sign_doubts=doubts, contrasts={})
+    return replace(
+        spec, hypotheses=hypotheses, pairs=family, sign_doubts=doubts, contrasts={}, focus=()
+    )
 
 
 def _factors(source: Exemplary, factor: Any) -> list[Factor]:
@@ -85,9 +87,10 @@ def _factors(source: Exemplary, factor: Any) -> list[Factor]:
 
 def _cells(source: Exemplary, factors: list[Factor]) -> list[Cell]:
     """The combinations of levels that the design has, the last factor changing fastest."""
-    columns = []
+    columns, labels = [], source.cells.labels
+    labels = labels[[f.name for f in factors if f.name in labels]].drop_duplicates()
     for factor in factors:
-        values = source.cells.labels.get(factor.name)
+        values = labels.get(factor.name)
         if values is None:  # a factor that the formula computes
             return list(itertools.product(*(range(len(f.levels)) for f in factors)))
         position = {level: i for i, level in enumerate(factor.levels)}

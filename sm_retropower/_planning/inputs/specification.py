@@ -99,6 +99,7 @@ class Specification:
     effect: StandardizedEffect | None = None
     pairs: Pairs | None = None
     contrasts: dict[str, str] = field(default_factory=dict)  # each in words, for the report
+    focus: tuple[str, ...] = ()  # the tests whose effects were named; a report is about these
 
     def require_means(self, what: str) -> None:
         if self.effect:

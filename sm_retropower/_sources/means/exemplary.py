@@ -19,7 +19,6 @@ from ..._wording import listed
 from ..contrast_specs import read_contrasts
 from ..model_terms import column_name, spec_layout
 from .formula import Formula, check_columns, quoted
-from .margins import warn_about_margins
 from .typed_means import Cells
 
 _MISFIT = 0.01
@@ -37,18 +36,19 @@ class Exemplary:
 
     def column_means(self) -> Array:
         weights = self.cells.weights
-        return np.asarray(np.sqrt(weights) @ self.model.x / weights.sum())
+        totals: Array = np.sqrt(weights) @ self.model.x
+        return totals / float(weights.sum())
 
     def misfit(self) -> Array:
         """The share of each scenario's variation that the formula cannot follow."""
         cells, missed = self.cells, self.model.residual_ss
         spread = cells.weights @ (cells.means - np.average(cells.means, 0, cells.weights)) ** 2
-        return np.asarray(missed / np.maximum(spread, np.where(missed > 0, missed, 1e-300)))
+        share: Array = missed / np.maximum(spread, np.where(missed > 0, missed, 1e-300))
+        return share
 
 
 def read_exemplary(formula: Formula, cells: Cells, counts: Array | None) -> Exemplary:
     """Build the model, and warn if it cannot follow the means."""
-    warn_about_margins(cells)
     # Numerals stored as text and named bare in the formula may be labels, or a regressor.
     unclear = [
         name
@@ -74,7 +74,8 @@ def read_exemplary(formula: Formula, cells: Cells, counts: Array | None) -> Exem
             warn(
                 f"the formula misses {share:.1%} of the variation in the means of {scenario!r}, "
                 "and the power is that of the fitted means. Is C() missing around a numeric "
-                "factor, or an interaction left out?"
+                "factor, or an interaction left out? The means must be expected values, without "
+                "noise; for observed responses, use Design.from_fit"
             )
     return found
 

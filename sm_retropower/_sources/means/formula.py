@@ -32,6 +32,14 @@ class Part(NamedTuple):
     def of_column(cls, label: str, column: str) -> "Part":
         return cls(label, f"{_UNSHADOWED}Q({column!r})", (column,))
 
+    @classmethod
+    def of_columns(cls, label: str, columns: list[str]) -> "Part":
+        """A regressor with several columns, as a spline has. Its formula needs numpy as `np`."""
+        if len(columns) == 1:
+            return cls.of_column(label, columns[0])
+        each = ", ".join(cls.of_column(label, column).code for column in columns)
+        return cls(label, f"{_UNSHADOWED}np.column_stack([{each}])", tuple(columns))
+
 
 class _LabelledFactor(patsy.EvalFactor):  # type: ignore[misc]
     def __init__(self, part: Part):

@@ -102,6 +102,12 @@ def check_column_names(frame: pd.DataFrame, named: Mapping[str, Any]) -> None:
             )
 
 
+def check_roles(frame: pd.DataFrame, names: list[str]) -> None:
+    for name in names:
+        if names.count(name) > 1 or list(frame.columns).count(name) > 1:
+            raise ValueError(f"the column {name!r} appears twice, or in two roles; rename one")
+
+
 def set_apart(cells: Cells, arguments: list[str]) -> Cells:
     """The last columns of the means are those of these arguments."""
     scenarios = cells.means.shape[1] - len(arguments)
@@ -124,9 +130,7 @@ def _read(
     merge: bool,
 ) -> Cells:
     names = [*variables, *scenarios, *([weights] if weights else [])]
-    for name in names:
-        if names.count(name) > 1 or list(frame.columns).count(name) > 1:
-            raise ValueError(f"the column {name!r} appears twice, or in two roles; rename one")
+    check_roles(frame, names)
     typed = [[tidy(value) for value in frame[name].astype(object)] for name in names]
     kept = [i for i in range(len(frame)) if any(column[i] is not None for column in typed)]
     columns = {name: [column[i] for i in kept] for name, column in zip(names, typed, strict=True)}
@@ -236,9 +240,11 @@ def is_numeric(value: Any) -> bool:
 
 def group_codes(labels: pd.DataFrame) -> Array:
     """A number for each row's combination of labels, counted in order of first appearance."""
-    seen: dict[tuple[Any, ...], int] = {}
-    rows = labels.itertuples(index=False, name=None) if labels.shape[1] else [()] * len(labels)
-    return np.array([seen.setdefault(row, len(seen)) for row in rows])
+    codes: Array = np.zeros(len(labels), dtype=int)
+    for _, column in labels.items():
+        own, levels = pd.factorize(column, use_na_sentinel=False)
+        codes = pd.factorize(codes * len(levels) + own)[0]
+    return codes
 
 
 def _merged(cells: Cells, scenarios: list[str], where: Where) -> Cells:

@@ -1,0 +1,60 @@
+"""A population whose set columns make the cells, and whose rows are drawn within each."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from ..._core.arrays import Array
+from ..._sources.means.exemplary import Exemplary
+from ..._sources.means.typed_means import group_codes
+from ..._wording import level_text
+from ..allocation import Allocation, whole_counts
+from ..facts import Population, SampledColumn
+
+
+class Sampler:
+    def __init__(self, source: Exemplary, sampled: Sequence[str]):
+        self.source, self.sampled = source, sampled
+        cells = source.cells
+        set_labels = cells.labels.drop(columns=list(sampled))
+        cell = group_codes(set_labels)
+        order = np.argsort(cell, kind="stable")
+        self.rows_of = np.split(order, np.cumsum(np.bincount(cell))[:-1])
+        totals = np.array([cells.weights[rows].sum() for rows in self.rows_of])
+        # Adding up many probabilities rounds them, which must not hide a ratio such as 1:2.
+        if (counts := whole_counts(totals, rtol=1e-12)) is not None:
+            totals = counts * (totals.sum() / counts.sum())
+        first_rows = [rows[0] for rows in self.rows_of]
+        self.allocation = Allocation(set_labels.iloc[first_rows], totals)
+
+    def at_quantiles(self, rows: Array, quantiles: Array) -> Array:
+        """Those of `rows` at these quantiles of their probabilities, in the order given."""
+        cumulative = np.cumsum(self.source.cells.weights[rows])
+        places = np.searchsorted(cumulative[:-1], quantiles * cumulative[-1], side="right")
+        found: Array = rows[places]
+        return found
+
+    def draw(self, reps: int, nobs: int, rng: np.random.Generator) -> Array:
+        """The rows of that many studies, cell by cell along the second axis."""
+        by_cell = zip(self.rows_of, self.allocation.counts_at(nobs), strict=True)
+        return np.hstack([self.at_quantiles(rows, rng.random((reps, n))) for rows, n in by_cell])
+
+
+def population_facts(source: Exemplary, sampled: Sequence[str]) -> Population:
+    labels, chances = source.cells.labels, source.cells.weights / source.cells.weights.sum()
+    factors = {factor.name for factor in source.model.layout.factors}
+    columns, scores = [], {}
+    for name in sampled:
+        if name in factors or labels[name].dtype.kind not in "if":
+            shares = pd.Series(chances).groupby(labels[name], observed=True).sum()
+            by_level = {level_text(level): share for level, share in shares.items()}
+            columns.append(SampledColumn(name, np.nan, np.nan, by_level))
+            continue
+        values = labels[name].to_numpy(float)
+        mean = float(chances @ values)
+        sd = float(np.sqrt(chances @ (values - mean) ** 2))
+        columns.append(SampledColumn(name, mean, sd, {}))
+        scores[name] = (values - mean) / sd * np.sqrt(chances)
+    weighted = pd.DataFrame(scores)
+    return Population(columns, weighted.T @ weighted, len(labels))
