@@ -17,6 +17,7 @@ from .._sources.dispatch import read_source
 from .._sources.record import Effects
 from .columns import nc_limits, power_columns
 from .other_sizes import at_size
+from .stated_effects import Stated, read_stated, several_sizes
 
 
 def power_details(
@@ -24,6 +25,7 @@ def power_details(
     *,
     sigma: ArrayLike | None = None,
     delta: ArrayLike | None = None,
+    effect: Mapping[str, ArrayLike] | None = None,
     nobs: ArrayLike | None = None,
     convention: str = "exact",
     typ: int | str | None = None,
@@ -35,7 +37,8 @@ def power_details(
     """Each effect's power over a grid of levels α, error SDs σ, effects δ and total sizes N.
 
     The noncentrality is λ = N·δ²/σ². δ is no difference between means: it is the SD, over the
-    observations, of a term's effects. Two equal groups that differ by 2 have δ = 1.
+    observations, of a term's effects. Two equal groups that differ by 2 have δ = 1. For a
+    difference or a slope, use `effect`.
 
     Parameters
     ----------
@@ -45,6 +48,9 @@ def power_details(
     sigma, delta, nobs : float or sequence, optional
         The error SD, the raw effect size (√(SS/n), for a sum of squares SS from n observations)
         and the total size. None is the observed value.
+    effect : dict, optional
+        For a fit, in place of `delta`: from the name of a coefficient or 1-df contrast to one or
+        more sizes, in the response's units. The grid is then for those names only.
     convention : {"exact", "jmp", "sas"}
         How an observed λ is adjusted and bounded. "exact" adjusts and inverts the noncentral F at
         the observed size, then scales. "jmp" and "sas" scale first and use Dwass's limits, whose
@@ -67,14 +73,19 @@ def power_details(
         `nc_adj`; the `power` and `power_adj` at those; the limits `power_low, power_upp`; `lsn`,
         the smallest total size at which the effect would be significant, and its real-valued form
         `lsn_exact`; `power_at_lsn`; and `lsv`, the smallest significant δ.
-        The adjusted columns are NaN once `delta` or `sigma` is given, and the limits once `sigma`
-        is. With `delta` alone, the limits reflect the uncertainty in σ.
+        `effect` adds a column of that name after `delta`. The adjusted columns are NaN once
+        `effect`, `delta` or `sigma` is given, and the limits once `sigma` is. With `effect` or
+        `delta` alone, the limits reflect the uncertainty in σ.
 
     Examples
     --------
     >>> fit = smf.ols("breaks ~ wool * tension", rp.datasets.warpbreaks()).fit()
     >>> rp.power_details(fit, nobs=[54, 108]).query("term == 'wool'")["power"].round(3).tolist()
     [0.477, 0.776]
+    >>> contrasts = {"A - B": {"wool": {"A": 1, "B": -1}}}
+    >>> table = rp.power_details(fit, effect={"A - B": [5, 10]}, contrasts=contrasts)
+    >>> table["power"].round(3).tolist()
+    [0.377, 0.908]
     """
     convention = checks.choice("convention", convention, ("exact", "jmp", "sas"))
     conf_level = checks.number("conf_level", conf_level, checks.PROBABILITY)
@@ -86,7 +97,7 @@ def power_details(
             ("nobs", nobs, checks.POSITIVE),
         )
     ]
-    observed = sigma is None and delta is None
+    observed = sigma is None and delta is None and effect is None
     if (
         observed
         and convention != "exact"
@@ -97,19 +108,37 @@ def power_details(
             f"conf_level={conf_level:g} does not apply to convention={convention!r}, whose limits "
             "have level 1 − alpha; use convention='exact'"
         )
-    effects = read_source(source, typ=typ, contrasts=contrasts, robust=robust)
+    options = {"typ": typ, "contrasts": contrasts, "robust": robust}
+    if effect is None:
+        stated, effects = None, read_source(source, **options)
+    else:
+        checks.refuse("together with effect=; give one of them", delta=delta)
+        stated = read_stated(source, effect, several_sizes, **options)
+        effects = stated.effects
     if np.isnan(effects.mse).all():
-        reason = "to a source without sums of squares; for an effect size, use sensitivity(f=...)"
+        reason = (
+            "to a source without sums of squares. For a fit, name a size with effect=; for "
+            "Cohen's f, use sensitivity(f=...)"
+        )
         checks.refuse(reason, sigma=sigma, delta=delta)
 
-    row, alphas, sigmas, deltas, sizes = checks.grid(np.arange(len(effects.terms)), *axes)
+    row, alphas, sigmas, deltas, sizes = _grid(effects, stated, axes)
     u, v = effects.testable_df[row], effects.df_denom[row]
-    n, step = effects.nobs[row], effects.df_step[row]
+    n, step, mse = effects.nobs[row], effects.df_step[row], effects.mse[row]
     size, df_denom, growth = at_size(effects, row, None if nobs is None else sizes)
-    sigmas = np.sqrt(effects.mse[row]) if sigma is None else sigmas
-    deltas = np.sqrt(effects.sum_sq[row] / n) if delta is None else deltas
+    if sigma is None:
+        sigmas = np.sqrt(mse)
+    if stated is not None:
+        deltas = np.sqrt(stated.nc[row] * mse / n)
+    elif delta is None:
+        deltas = np.sqrt(effects.sum_sq[row] / n)
 
-    f = effects.F[row] if observed else n * (deltas / sigmas) ** 2 / u
+    if observed:
+        f = effects.F[row]
+    elif stated is not None and sigma is None:  # a robust or mixed fit has no σ
+        f = stated.nc[row]
+    else:
+        f = n * (deltas / sigmas) ** 2 / u
     nc, critical = u * f * growth, f_critical(alphas, u, df_denom)
     nc_adj, limits = np.full(nc.shape, np.nan), np.full((2, nc.size), np.nan)
     if observed and convention == "exact":
@@ -130,6 +159,7 @@ def power_details(
             "alpha": alphas,
             "sigma": sigmas,
             "delta": deltas,
+            **({} if stated is None else {"effect": stated.size[row]}),
             "nobs": size,
             "df_num": effects.df_num[row],
             "df_denom": df_denom,
@@ -150,6 +180,19 @@ def power_details(
             "lsv": sigmas * np.sqrt(u * critical / size),
         }
     )
+
+
+def _grid(effects: Effects, stated: Stated | None, axes: list[Array]) -> list[Array]:
+    """Positions in `effects`, then α, σ, δ and N, with the later ones changing faster."""
+    row, alpha, sigma, delta, nobs = checks.grid(np.arange(len(effects.terms)), *axes)
+    if stated is None:
+        return [row, alpha, sigma, delta, nobs]
+    # `effects` has a row for each size, and those must vary within α and σ.
+    names = list(zip(effects.responses or effects.terms, effects.terms, strict=True))
+    first_row = np.array([names.index(name) for name in names])
+    setting = np.arange(len(row)) // len(axes[3]) % (len(axes[0]) * len(axes[1]))
+    order = np.lexsort((setting, first_row[row]))
+    return [values[order] for values in (row, alpha, sigma, delta, nobs)]
 
 
 def _labels(effects: Effects, row: Array) -> dict[str, Any]:

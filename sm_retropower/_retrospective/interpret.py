@@ -9,7 +9,7 @@ import pandas as pd
 from .. import _checks as checks
 from .._core.arrays import Array
 from .._core.distributions.power import f_power
-from .._core.distributions.tails import f_cdf
+from .._core.distributions.tails import chi2_quantile_ratio, f_cdf
 from .._core.solvers.noncentrality import nc_at_tail, nc_for_power, nc_given_significant
 from .._core.solvers.sample_size import error_df_at, size_for_power, size_guess, smallest_testable
 from .._sources.dispatch import read_source
@@ -18,6 +18,7 @@ from .._warnings import warn
 from .._wording import listed
 from .columns import nc_limits
 from .other_sizes import require_size
+from .stated_effects import one_size, read_stated
 
 
 def sensitivity(
@@ -94,6 +95,7 @@ def f_columns(effects: Effects, power: float, alpha: float, conf_level: float) -
 def followup(
     source: Any,
     *,
+    effect: Mapping[str, float] | None = None,
     power: float = 0.8,
     assurance: float = 0.5,
     publication_bias: bool = False,
@@ -109,11 +111,15 @@ def followup(
     source : fit, tuple or dict of fits, ANOVA table, AnovaRM result or MANOVA
         A statsmodels OLS, WLS, GLS, Gaussian GLM or MixedLM fit; nested fits, the smallest first;
         fits by response name; or a table from statsmodels, pingouin, R, SPSS, SAS or JMP.
+    effect : dict, optional
+        For a fit: from the name of a coefficient or 1-df contrast to the size that matters, in the
+        response's units. The result is then for those names and sizes, not the observed effects.
     power : float
         The power that the new study should have.
     assurance : float
         The confidence that it will have at least that power. The noncentrality is taken at its
-        lower limit of this level; 0.5 is the median-unbiased estimate.
+        lower limit of this level; 0.5 is the median-unbiased estimate. With `effect`, only σ is
+        uncertain.
     publication_bias : bool
         Allow for the result having been chosen because it was significant, as R's BUCSS does.
         Terms that are not significant are then NaN.
@@ -137,23 +143,27 @@ def followup(
     >>> fit = smf.ols("breaks ~ wool * tension", rp.datasets.warpbreaks()).fit()
     >>> rp.followup(fit, assurance=0.8)["nobs"].tolist()
     [375.0, 60.0, 170.0]
+    >>> contrasts = {"A - B": {"wool": {"A": 1, "B": -1}}}
+    >>> rp.followup(fit, effect={"A - B": 5}, contrasts=contrasts)["nobs"].item()
+    155.0
     """
     alpha = checks.number("alpha", alpha, checks.PROBABILITY)
     power = checks.number("power", power, checks.PROBABILITY)
     tail = 1 - checks.number("assurance", assurance, checks.PROBABILITY)
     checks.check_target(power, alpha)
-    effects = read_source(source, typ=typ, contrasts=contrasts, robust=robust)
+    was_selected = checks.flag("publication_bias", publication_bias)
+    options = {"typ": typ, "contrasts": contrasts, "robust": robust}
+    if effect is None:
+        effects = read_source(source, **options)
+        nc = _observed_limit(effects, tail, alpha, was_selected)
+    else:
+        reason = "together with effect=, which does not come from the data"
+        checks.refuse(reason, publication_bias=was_selected or None)
+        stated = read_stated(source, effect, one_size, **options)
+        effects = stated.effects
+        nc = stated.nc * chi2_quantile_ratio(tail, effects.df_denom)
     require_size(effects, "no follow-up size can be given")
     u, v, n, step = effects.testable_df, effects.df_denom, effects.nobs, effects.df_step
-    if checks.flag("publication_bias", publication_bias):
-        nc = nc_given_significant(effects.F, u, v, tail, alpha)
-        if others := [effects.terms[i] for i in np.flatnonzero(effects.pvalue > alpha)]:
-            warn(
-                f"publication_bias applies to significant results, so the rows {listed(others)} "
-                "are NaN; for those, leave it off"
-            )
-    else:
-        nc = nc_at_tail(effects.F, u, v, tail, effects.pvalue)
 
     def power_at(size: Array, at: Array) -> Array:
         return f_power(
@@ -166,3 +176,15 @@ def followup(
     # With no effect the power is α at every size.
     reached = power_at(np.where(np.isinf(size), n, size), np.arange(nc.size))
     return effects.table({"nc": nc, "nobs": size, "power": reached})
+
+
+def _observed_limit(effects: Effects, tail: float, alpha: float, was_selected: bool) -> Array:
+    u, v = effects.testable_df, effects.df_denom
+    if not was_selected:
+        return nc_at_tail(effects.F, u, v, tail, effects.pvalue)
+    if others := [effects.terms[i] for i in np.flatnonzero(effects.pvalue > alpha)]:
+        warn(
+            f"publication_bias applies to significant results, so the rows {listed(others)} "
+            "are NaN; for those, leave it off"
+        )
+    return nc_given_significant(effects.F, u, v, tail, alpha)

@@ -13,10 +13,9 @@ from .._core.distributions.tails import t_critical, t_sf
 from .._core.solvers.noncentrality import nc_for_power, sigma_limits
 from .._sources.dispatch import require_fit
 from .._sources.fits.coefficients import Estimates, read_estimates
-from .._sources.record import term_table
-from .._wording import listed, shown
 from .columns import observed_columns
 from .other_sizes import at_size
+from .stated_effects import at_sizes, one_size
 
 
 def parameter_power(
@@ -106,29 +105,15 @@ def retrodesign(
     [0.15, 2.6]
     """
     alpha, conf_level = checks.levels(alpha, conf_level)
-    if not isinstance(effect, Mapping):
-        raise TypeError(f"effect must be a dict such as {{'x': 0.5}}, not {shown(effect)}")
     estimates = read_estimates(require_fit(fit, "fit", robust=robust), contrasts)
-    effects, estimate, std_err = estimates.effects, estimates.estimate, estimates.std_err
-    names = effects.terms
-    if not effect or not set(effect) <= set(names):
-        raise ValueError(
-            f"effect must name coefficients or contrasts from {listed(names, 30)}; "
-            f"got {listed(name for name in effect if name not in names)}"
-        )
-    rows = [i for i, name in enumerate(names) if name in effect]
-    names, estimate, std_err = [names[i] for i in rows], estimate[rows], std_err[rows]
-    if aliased := [names[i] for i in np.flatnonzero(np.isnan(estimate))]:
-        raise ValueError(f"{listed(aliased)} is not estimable: its columns are aliased")
-    rule = checks.Rule("a finite number other than 0", lambda x: np.isfinite(x) & (x != 0))
-    size = np.abs([checks.number(f"effect[{name!r}]", effect[name], rule) for name in names])
-    shift, df = size / std_err, effects.df_denom[rows]
-    powers = f_power([shift**2, *sigma_limits(shift**2, df, conf_level)], 1, df, alpha)
+    effects, size, nc, estimate, std_err = at_sizes(estimates, effect, one_size)
+    shift, df = np.sqrt(nc), effects.df_denom
+    powers = f_power([nc, *sigma_limits(nc, df, conf_level)], 1, df, alpha)
     columns = dict(zip(["power", "power_low", "power_upp"], powers, strict=True))
     columns["type_s"] = type_s_error(shift, df, alpha)
     columns["type_m"] = type_m_error(shift, df, alpha)
-    columns["equiv_pvalue"] = t_sf((size - np.abs(estimate)) / std_err, df)
-    return term_table(names, None, columns)
+    columns["equiv_pvalue"] = t_sf((np.abs(size) - np.abs(estimate)) / std_err, df)
+    return effects.table(columns)
 
 
 def detectable(

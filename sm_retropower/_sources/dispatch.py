@@ -7,7 +7,7 @@ import pandas as pd
 
 from .. import _checks as checks
 from .._wording import shown
-from .fits.coefficients import Estimates, effects_and_estimates
+from .fits.coefficients import Estimates, effects_and_estimates, read_estimates
 from .fits.inference import Fit, fit_effects
 from .fits.least_squares import PASS_ROBUST, read_least_squares
 from .fits.manova import manova_effects, mv_test_effects
@@ -89,7 +89,9 @@ def read_source(
         checks.refuse("to a table; pass the fit", **options, robust=robust or None)
         return read_table(source, typ, nobs).effects
     checks.refuse(
-        "to a fitted model, which knows its size; see power_details for others", nobs=nobs
+        "to a fitted model, which knows its size. For other sizes, use "
+        "power_details(fit, nobs=...), with effect= for an effect that matters",
+        nobs=nobs,
     )
     if kind in ("MANOVA", "MultivariateTestResults"):
         checks.refuse("to a MANOVA, which has no robust covariance", robust=robust or None)
@@ -128,6 +130,20 @@ def read_with_estimates(
     else:
         parts, found = {}, read_source(source, typ=typ, contrasts=contrasts, robust=robust)
     return found, {name: estimates for name, (_, estimates) in parts.items() if estimates}
+
+
+def estimates_by_response(
+    source: Any, contrasts: Any, robust: Any, use: Callable[[Estimates], _Found]
+) -> dict[Any, _Found]:
+    """What `use` makes of each fit's coefficients and contrasts. A single fit's key is None."""
+
+    def read(fit: Fit) -> _Found:
+        return use(read_estimates(fit, contrasts))
+
+    if isinstance(source, Mapping):
+        return _by_response(source, None, robust, read)
+    role = "effect= needs standard errors, which a table lacks (see sensitivity(f=...)), so source"
+    return {None: read(require_fit(source, role, robust=robust, others=", or a dict of fits"))}
 
 
 def _is_fit(value: Any) -> bool:

@@ -1,7 +1,7 @@
 """The effects table as arrays: what every source becomes, and every answer starts from."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
@@ -13,6 +13,7 @@ from .._core.arrays import Array, flatten
 from .._core.distributions.tails import f_pvalue
 
 COLUMNS = ["sum_sq", "df_num", "df_denom", "mse", "nobs", "df_step", "F", "pvalue"]
+_NUMBERS = [*COLUMNS, "df_lost"]
 # Keys in DataFrame.attrs, for what our own tables' columns cannot show when they are passed back.
 # anova_power notes (error df, error SS, nobs), since contrast rows would count towards the size.
 NOTED_NOBS = "sm_retropower.nobs"
@@ -48,6 +49,11 @@ class Effects:
     def testable_df(self) -> Array:
         """`df_num`, with NaN for a term that has no df."""
         return np.where(self.df_num > 0, self.df_num, np.nan)
+
+    def take(self, rows: Array) -> "Effects":
+        responses = None if self.responses is None else [self.responses[i] for i in rows]
+        numbers = {name: getattr(self, name)[rows] for name in _NUMBERS}
+        return replace(self, terms=[self.terms[i] for i in rows], responses=responses, **numbers)
 
     def table(self, columns: Mapping[str, Array]) -> pd.DataFrame:
         return term_table(self.terms, self.responses, columns)
@@ -106,8 +112,7 @@ def make_effects(
 def stack_responses(parts: Mapping[Any, Effects]) -> Effects:
     """Several responses' tables, one below the other."""
     numbers = {
-        name: np.concatenate([getattr(part, name) for part in parts.values()])
-        for name in [*COLUMNS, "df_lost"]
+        name: np.concatenate([getattr(part, name) for part in parts.values()]) for name in _NUMBERS
     }
     return Effects(
         terms=[term for part in parts.values() for term in part.terms],

@@ -19,6 +19,20 @@ class Estimates(NamedTuple):
     std_err: Array
     tests: list[Test]
 
+    def nc_at(self, rows: Array, size: Array) -> Array:
+        """λ for the estimates at the positions `rows`, if their true values were `size`."""
+        nc: Array = (size / self.std_err[rows]) ** 2
+        return nc
+
+    def require_tests(self, rows: list[int]) -> None:
+        for row in rows:
+            name, test = repr(self.effects.terms[row]), self.tests[row]
+            if not self.effects.df_num[row]:
+                raise ValueError(f"{name} is not estimable: its columns are aliased")
+            if np.isnan(test.std_err):
+                cause = f": {test.problem.format(name)}" if test.problem else ""
+                raise ValueError(f"{name} has no standard error{cause}")
+
     def warn_if_missing(self) -> None:
         if aliased := [self.effects.terms[i] for i in np.flatnonzero(self.effects.df_num == 0)]:
             warn(

@@ -1,0 +1,74 @@
+"""`effect=`: coefficients and 1-df contrasts at sizes that the user names."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .. import _checks as checks
+from .._core.arrays import Array
+from .._sources.dispatch import estimates_by_response
+from .._sources.fits.coefficients import Estimates
+from .._sources.record import Effects, stack_responses
+from .._wording import listed, shown
+
+_NOT_ZERO = checks.Rule("a finite number other than 0", lambda x: np.isfinite(x) & (x != 0))
+
+# Takes an argument's name and its value, and gives the sizes.
+SizeReader = Callable[[str, Any], Array]
+
+
+class Stated(NamedTuple):
+    """A row for each name and size, in the order of the fit's coefficients."""
+
+    effects: Effects
+    size: Array
+    nc: Array  # at the observed size of the study
+    estimate: Array
+    std_err: Array
+
+
+def one_size(name: str, value: Any) -> Array:
+    return np.array([checks.number(name, value, _NOT_ZERO)])
+
+
+def several_sizes(name: str, value: Any) -> Array:
+    return checks.axis(name, value, checks.FINITE)
+
+
+def read_stated(
+    source: Any, effect: Any, read_sizes: SizeReader, *, typ: Any, contrasts: Any, robust: Any
+) -> Stated:
+    """For a fit, or a dict of fits."""
+    checks.refuse("together with effect=, which names coefficients and contrasts", typ=typ)
+    parts = estimates_by_response(
+        source, contrasts, robust, lambda estimates: at_sizes(estimates, effect, read_sizes)
+    )
+    if not isinstance(source, Mapping):
+        return parts[None]
+    effects = stack_responses({name: part.effects for name, part in parts.items()})
+    _, *numbers = zip(*parts.values(), strict=True)
+    return Stated(effects, *map(np.concatenate, numbers))
+
+
+def at_sizes(estimates: Estimates, effect: Any, read_sizes: SizeReader) -> Stated:
+    names = estimates.effects.terms
+    if not isinstance(effect, Mapping):
+        raise TypeError(f"effect must be a dict such as {{'x': 0.5}}, not {shown(effect)}")
+    if not effect or not set(effect) <= set(names):
+        raise ValueError(
+            f"effect must name coefficients or contrasts from {listed(names, 30)}; "
+            f"got {listed(name for name in effect if name not in names)}. For a difference "
+            "between a factor's levels, state it in contrasts= and name that"
+        )
+    named = [i for i, name in enumerate(names) if name in effect]
+    estimates.require_tests(named)
+    sizes = [read_sizes(f"effect[{names[i]!r}]", effect[names[i]]) for i in named]
+    rows, size = np.repeat(named, list(map(len, sizes))), np.concatenate(sizes)
+    return Stated(
+        estimates.effects.take(rows),
+        size,
+        estimates.nc_at(rows, size),
+        estimates.estimate[rows],
+        estimates.std_err[rows],
+    )
