@@ -4,11 +4,13 @@ import inspect
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from . import _checks as checks
 from ._planning.allocation import warn_if_coarse
+from ._planning.decisions.choice import t_test
 from ._planning.inputs.arguments import specify
 from ._planning.inputs.from_pilot import specify_from_pilot
 from ._planning.inputs.pairs import specify_pairs
@@ -17,6 +19,7 @@ from ._planning.inputs.standardized import specify_effect, warn_if_on_another_sc
 from ._planning.planner import Planner
 from ._planning.results import grids
 from ._planning.results.cheapest import cheapest_table
+from ._planning.results.detectable import detectable_table
 from ._planning.results.simulation import rejection_rates
 from ._random import Seed, generator
 from ._report.layouts.html_layout import as_html
@@ -85,6 +88,15 @@ class Design:
         The predictors that the study observes and does not set; True is all. The rows of `means`
         are then a population, such as `population` makes, and `weights` their probabilities.
         Power is averaged over the samples that could be drawn.
+    family : {"binomial", "poisson", "gamma"} or statsmodels family, optional
+        Plan for a GLM. The means are then proportions, rates or means, `sigma` is left out, and
+        contrasts and margins are on the link's scale.
+    exposure : float or str, optional
+        For counts: the time at risk of each observation, or the column that holds it.
+    dispersion : float, optional
+        The GLM's scale: the squared CV for a gamma, or overdispersion. The tests are then F tests.
+    test : {"lr", "wald"}
+        A GLM's test. Pairs, margins and intervals are always Wald's.
 
     Examples
     --------
@@ -112,6 +124,10 @@ class Design:
         random_covariates: bool = False,
         retention: str | None = None,
         sampled: bool | str | Sequence[str] | None = None,
+        family: Any = None,
+        exposure: float | str | None = None,
+        dispersion: float | None = None,
+        test: str = "lr",
     ):
         if not isinstance(formula, str):
             raise TypeError(
@@ -135,6 +151,10 @@ class Design:
             random_covariates=random_covariates,
             retention=retention,
             sampled=sampled,
+            family=family,
+            exposure=exposure,
+            dispersion=dispersion,
+            test=test,
         )
         self._planner = Planner(spec)
         self._planner.warn_about_the_design()
@@ -167,7 +187,8 @@ class Design:
         """A full factorial design from a table whose index and columns are the factors.
 
         Levels keep the order typed, and the scenario is called "mean". The options are those of
-        `Design`, except that `weights`, `sd` and `retention` are tables of the same shape.
+        `Design`, except that `weights`, `sd` and `retention` are tables of the same shape,
+        as `exposure` may be.
 
         Examples
         --------
@@ -176,9 +197,11 @@ class Design:
         >>> design.effects()["term"].tolist()
         ['arm', 'dose', 'arm:dose']
         """
-        formula, means, columns = read_textbook(
-            table, **{name: options.pop(name, None) for name in ("weights", "sd", "retention")}
-        )
+        by_cell = ["weights", "sd", "retention"]
+        if np.ndim(options.get("exposure", 0)):
+            by_cell.append("exposure")
+        tables = {name: options.pop(name, None) for name in by_cell}
+        formula, means, columns = read_textbook(table, **tables)
         options.update(columns)
         return cls(formula, means, **options)
 
@@ -299,13 +322,15 @@ class Design:
         )
 
     def fit(self, scenario: str | None = None) -> Any:
-        """The statsmodels WLS fit to the means. Name the scenario if there are several."""
+        """The statsmodels WLS or GLM fit to the means. Name the scenario if there are several."""
         self._planner.spec.require_means("fit()")
         names = self._planner.spec.source.formula.scenarios
         if scenario is None and len(names) > 1:
             raise ValueError(f"this design has several scenarios; pass one of {listed(names)}")
         name = checks.choice("scenario", names[0] if scenario is None else scenario, names)
-        return exemplary_fit(self._planner.spec.source, names.index(name))
+        return exemplary_fit(
+            self._planner.spec.source, names.index(name), self._planner.spec.options.exposure
+        )
 
     def power(
         self,
@@ -316,6 +341,8 @@ class Design:
         alternative: str = "two-sided",
         whole_cells: bool = True,
         margin: ArrayLike | None = None,
+        half_width: float | None = None,
+        counts: Mapping[str, ArrayLike] | None = None,
     ) -> pd.DataFrame:
         """The power of each test, over a grid of levels α, error SDs σ and total sizes.
 
@@ -336,6 +363,12 @@ class Design:
             The null value of a 1-df contrast or pair, in the response's units; other rows are NaN.
             "larger" with a negative margin is non-inferiority. "equivalent" takes m for ±m, or two
             limits, and runs two one-sided tests, each at α.
+        half_width : float, optional
+            Plan for an interval, not a test. Power is then the chance that the two-sided 1 − α
+            interval of a 1-df contrast or pair has at most this half-width; other rows are NaN.
+        counts : dict, optional
+            Other values for counts of the design's `RandomEffects`, as in ``{"pupil": [10, 20]}``.
+            Each adds a column to the grid.
 
         Returns
         -------
@@ -351,15 +384,15 @@ class Design:
         [0.22378]
         """
         planner, pilot = self._planner, self._planner.spec.pilot
+        uses_pilots_sigma = pilot and sigma is None and planner.spec.options.sd is None
         planner.warn_if_only_simulated()
         return grids.power_table(
-            planner.curve(alternative, margin),
+            planner.curve(alternative, margin, half_width),
             checks.axis("alpha", alpha, checks.PROBABILITY),
             planner.sigmas(sigma),
             planner.sizes(nobs, whole_cells),
-            df_sigma=pilot.df
-            if pilot and sigma is None and planner.spec.options.sd is None
-            else None,
+            pilot.df if pilot and uses_pilots_sigma else None,
+            grids.Counts(planner.own_counts, planner.counts(counts)),
         )
 
     def sample_size(
@@ -371,7 +404,9 @@ class Design:
         alternative: str = "two-sided",
         whole_cells: bool = True,
         margin: ArrayLike | None = None,
-        dropout: float | None = None,
+        dropout: float | Mapping[str, float] | None = None,
+        half_width: float | None = None,
+        counts: Mapping[str, ArrayLike] | None = None,
     ) -> pd.DataFrame:
         """The total size that each test needs, over a grid of levels α, error SDs σ and powers.
 
@@ -389,8 +424,15 @@ class Design:
             The null value of a 1-df contrast or pair, in the response's units; other rows are NaN.
             "larger" with a negative margin is non-inferiority. "equivalent" takes m for ±m, or two
             limits, and runs two one-sided tests, each at α.
-        dropout : float, optional
-            The share of units that will be lost. Adds the column `nobs_enrolled`.
+        dropout : float or dict, optional
+            The share of units that will be lost. Adds the column `nobs_enrolled`. With `random`, a
+            number loses whole groups, and ``{"school": 0.1, "pupil": 0.2}`` adds `pupil_enrolled`.
+        half_width : float, optional
+            Plan for an interval, not a test. Power is then the chance that the two-sided 1 − α
+            interval of a 1-df contrast or pair has at most this half-width; other rows are NaN.
+        counts : dict, optional
+            Other values for counts of the design's `RandomEffects`, as in ``{"pupil": [10, 20]}``.
+            Each adds a column to the grid.
 
         Returns
         -------
@@ -401,16 +443,19 @@ class Design:
         """
         planner, allocation = self._planner, self._planner.errors.allocation
         unit = allocation.unit if checks.flag("whole_cells", whole_cells) else 1
-        lost = None if dropout is None else checks.number("dropout", dropout, checks.SHARE)
+        lost = planner.dropout(dropout)
         planner.warn_if_only_simulated()
         table = grids.sample_size_table(
-            planner.curve(alternative, margin),
+            planner.curve(alternative, margin, half_width),
             checks.axis("alpha", alpha, checks.PROBABILITY),
             planner.sigmas(sigma),
             checks.axis("power", power, checks.PROBABILITY),
             unit,
-            lost,
+            lost.units if lost else None,
+            grids.Counts(planner.own_counts, planner.counts(counts)),
         )
+        if lost:
+            table = grids.with_enrolled_counts(table, planner.own_counts, lost.counts)
         if whole_cells:
             whole, exact = table["nobs"].to_numpy(), table["nobs_exact"].to_numpy()
             advice = "simplify weights, or pass whole_cells=False"
@@ -424,6 +469,8 @@ class Design:
         *,
         power: ArrayLike = 0.8,
         alpha: ArrayLike = 0.05,
+        alternative: str = "two-sided",
+        margin: ArrayLike | None = None,
     ) -> pd.DataFrame:
         """The effect that each test detects with the target power, over a grid.
 
@@ -435,24 +482,29 @@ class Design:
             The error SD. It is left out where the design has its own.
         power, alpha : float or sequence
             The target power, and the level of the tests.
+        alternative : {"two-sided", "larger", "smaller", "equivalent"}
+        margin : float or (float, float), optional
+            As for `power`.
 
         Returns
         -------
         DataFrame
             `scenario, term, alpha, sigma, nobs, target`; `cohen_f`, the root of the noncentrality
             over `nobs`; and `scale`, the factor by which the hypothesized effect must be multiplied
-            (inf if it is null). After `pairwise`, also `detectable`, the difference in the
-            response's units.
+            (inf if it is null). After `pairwise` or with a margin, also `detectable`, the true
+            difference in the response's units; for equivalence, the farthest from the middle.
         """
         planner = self._planner
         planner.warn_if_only_simulated()
-        table = grids.detectable_table(
-            planner.curve(),
+        curve = planner.curve(alternative, margin)
+        table = detectable_table(
+            curve,
             checks.axis("alpha", alpha, checks.PROBABILITY),
             planner.sigmas(sigma),
             planner.sizes(nobs, whole_cells=planner.errors.allocation.whole is not None),
             checks.axis("power", power, checks.PROBABILITY),
-            in_units=planner.spec.pairs is not None,
+            is_signed=margin is not None or t_test(alternative, margin).sides == 1,
+            in_units=margin is not None or planner.spec.pairs is not None,
         )
         warn_if_on_another_scale(planner.spec, table)
         return table
@@ -465,6 +517,9 @@ class Design:
         *,
         power: ArrayLike = 0.8,
         alpha: ArrayLike = 0.05,
+        alternative: str = "two-sided",
+        margin: ArrayLike | None = None,
+        counts: Mapping[str, int] | None = None,
     ) -> pd.DataFrame:
         """The whole `nobs` and counts of least cost at which one test reaches the target power.
 
@@ -477,6 +532,11 @@ class Design:
             each. The counts that the design was given play no part.
         sigma, power, alpha : float or sequence
             The residual SD, the target power and the level of the test.
+        alternative : {"two-sided", "larger", "smaller", "equivalent"}
+        margin : float or (float, float), optional
+            As for `power`.
+        counts : dict, optional
+            Counts to hold fixed, as in ``{"room": 3}``. `cost` may take them or not.
 
         Returns
         -------
@@ -491,13 +551,17 @@ class Design:
         >>> best[["nobs", "pupil"]].values.tolist()
         [[30.0, 32.0]]
         """
-        planner, curve = self._planner, self._planner.curve()
-        random = planner.spec.options.random
+        planner, curve = self._planner, self._planner.curve(alternative, margin)
+        fixed = {
+            name: checks.number(f"counts[{name!r}]", (counts or {})[name], checks.COUNT)
+            for name in planner.counts(counts)
+        }
         return cheapest_table(
             curve,
             [curve.position(term)],
             cost,
-            list(random.counts) if random else [],
+            list(planner.own_counts),
+            fixed,
             checks.axis("alpha", alpha, checks.PROBABILITY),
             planner.sigmas(sigma),
             checks.axis("power", power, checks.PROBABILITY),
@@ -521,6 +585,7 @@ class Design:
         errors: Any = None,
         alternative: str = "two-sided",
         margin: ArrayLike | None = None,
+        half_width: float | None = None,
     ) -> pd.DataFrame:
         """Check the computed power: draw responses about the means, and run each test on them.
 
@@ -541,6 +606,9 @@ class Design:
             The null value of a 1-df contrast or pair, in the response's units; other rows are NaN.
             "larger" with a negative margin is non-inferiority. "equivalent" takes m for ±m, or two
             limits, and runs two one-sided tests, each at α.
+        half_width : float, optional
+            Plan for an interval, not a test. Power is then the chance that the two-sided 1 − α
+            interval of a 1-df contrast or pair has at most this half-width; other rows are NaN.
 
         Returns
         -------
@@ -558,7 +626,9 @@ class Design:
         sd = checks.number("sigma", self._planner.sigma(sigma), checks.POSITIVE)
         reps = int(checks.number("reps", reps, checks.COUNT))
         size = self._planner.size(nobs)
-        curve = self._planner.curve(alternative, margin)
+        if self._planner.spec.options.family:
+            checks.refuse("to a design with family=, which gives the distribution", errors=errors)
+        curve = self._planner.curve(alternative, margin, half_width)
         rates = rejection_rates(self._planner, curve, size, sd, alpha, reps, generator(rng), errors)
         return grids.simulation_table(curve, alpha, sd, size, rates, reps)
 
@@ -601,7 +671,7 @@ class Design:
         Examples
         --------
         >>> design = rp.Design("height ~ treatment", rp.datasets.vegetation())
-        >>> "is 75 observations" in design.summary(sigma=200, alpha=0.1).paragraph
+        >>> "75 observations" in design.summary(sigma=200, alpha=0.1).paragraph
         True
         """
         return plan_summary(

@@ -6,8 +6,8 @@ that gives a significant result. Neither knows which variant of the other it is 
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
-from typing import NamedTuple, Protocol
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -80,15 +80,14 @@ class Sampling:
     efficiency: Chance | None = None
     # Given each test's two-sided level and its power, a warning about that power's accuracy, or "".
     caveat: Callable[[Array, Array], str] | None = None
+    # The df of the scaled χ² that a squared standard error follows, if they are not `df_denom`.
+    df_of_std_err: Callable[[], Array] | None = None
 
     def mean_power(self, power: Callable[[Array | float], Array]) -> Array:
         """`power` takes the share of λ that a study has."""
         if self.efficiency is None:
             return power(1.0)
         return self.efficiency.average(power)
-
-    def with_nc(self, nc: Array) -> "Sampling":
-        return replace(self, nc=nc, estimate=np.sqrt(nc) * self.std_err)
 
 
 class Statistics(NamedTuple):
@@ -136,6 +135,15 @@ class ErrorModel(Protocol):
         """Whether those tests' standard errors are fixed multiples of one estimate of σ."""
 
 
+@runtime_checkable
+class VariesWithEffect(Protocol):
+    """An error model whose standard errors change with the effect. `at` is a single point."""
+
+    def effect_size(self, at: Points) -> float: ...
+
+    def sampling_at_size(self, at: Points, size: float) -> Sampling: ...
+
+
 class Decision(Protocol):
     @property
     def sign(self) -> int:
@@ -164,6 +172,9 @@ class Decision(Protocol):
 
     def rough_size(self, sampling: Sampling, target: Array, alpha: Array) -> Array:
         """About the N that is needed: inf if there is no effect to find, NaN if no test."""
+
+    def with_nc(self, sampling: Sampling, nc: Array) -> Sampling:
+        """With the effects moved to where the test, as it is run, has this noncentrality."""
 
     def why_unreachable(self, sampling: Sampling) -> list[str]:
         """For each point whose effect lies outside the alternative, a reason; else empty."""

@@ -1,6 +1,7 @@
 """A design's parts, and the arguments of its methods, checked against them."""
 
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -8,12 +9,14 @@ import pandas as pd
 from .. import _checks as checks
 from .._core.arrays import Array
 from .._hypotheses.weights import as_typed
+from .._sources.variances.statement import mean_counts
 from .._warnings import warn
-from .._wording import listed
+from .._wording import listed, shown
 from .allocation import check_size
 from .decisions.choice import t_test
 from .decisions.family import Family
 from .decisions.single_tests import FTest, TTest
+from .decisions.width import Width
 from .error_models.selection import choose_error_model
 from .estimands import Estimands
 from .facts import ErrorFacts
@@ -22,6 +25,13 @@ from .parts import ErrorModel, Simulator
 from .power_curve import PowerCurve
 
 _MOST_SIMULATED_VALUES = 20_000_000
+
+
+class Dropout(NamedTuple):
+    """The shares that will be lost."""
+
+    units: float  # of what nobs counts
+    counts: dict[str, float]  # of the units within those, by name
 
 
 class Planner:
@@ -52,16 +62,15 @@ class Planner:
             )
         return self._declared.simulator(self.errors, nobs, sigma, rng)
 
-    def curve(self, alternative: Any = "two-sided", margin: Any = None) -> PowerCurve:
+    def curve(
+        self, alternative: Any = "two-sided", margin: Any = None, half_width: Any = None
+    ) -> PowerCurve:
+        if half_width is not None:
+            return self._curve_of_width(alternative, margin, half_width)
         test, pairs = t_test(alternative, margin), self.spec.pairs
         plain = test.sides == 2 and margin is None
         if margin is not None:
-            self.spec.require_means("a margin")
-            if not self.estimands.has_units.any():
-                raise ValueError(
-                    "a margin is about a difference in the response's units, and no test of this "
-                    "design estimates one; use design.pairwise(factor), or a contrast with one df"
-                )
+            self._require_units("a margin")
             self._warn_if_two_sided_about_nothing(test)
         if test.is_directed:
             for message in self.spec.sign_doubts:
@@ -70,6 +79,33 @@ class Planner:
         if pairs is None or len(each.names) == 1:
             return each
         return PowerCurve(self.estimands, self.errors, self._family(test, pairs, each))
+
+    def _curve_of_width(self, alternative: Any, margin: Any, half_width: Any) -> PowerCurve:
+        is_default = isinstance(alternative, str) and alternative.strip().lower() == "two-sided"
+        checks.refuse(
+            "together with half_width=, which is about a two-sided interval wherever that lies",
+            margin=margin,
+            alternative=None if is_default else alternative,
+        )
+        size = checks.number("half_width", half_width, checks.POSITIVE)
+        self._require_units("half_width")
+        family = self.curve().decision
+        if not isinstance(family, Family):
+            return PowerCurve(self.estimands, self.errors, Width(size))
+        if family.adjust == "holm":
+            raise ValueError(
+                "Holm's method has no confidence intervals, so half_width does not apply; pass "
+                "adjust='bonferroni' or 'tukey' to pairwise"
+            )
+        return PowerCurve(self.estimands, self.errors, Width(size, family))
+
+    def _require_units(self, what: str) -> None:
+        self.spec.require_means(what)
+        if not self.estimands.has_units.any():
+            raise ValueError(
+                f"{what} is about a difference in the response's units, and no test of this "
+                "design estimates one; use design.pairwise(factor), or a contrast with one df"
+            )
 
     def _warn_if_two_sided_about_nothing(self, test: TTest) -> None:
         is_null = (self.estimands.estimate[:, self.estimands.has_units] == 0).all()
@@ -116,6 +152,13 @@ class Planner:
         if self.spec.effect:
             checks.refuse("to a standardized effect, whose σ is 1; leave it out", sigma=sigma)
             return 1.0
+        if options.family:
+            checks.refuse(
+                "to a design with family=, whose variance follows from its means; leave it out, "
+                "and for more variance pass dispersion= to Design",
+                sigma=sigma,
+            )
+            return (options.dispersion or 1.0) ** 0.5
         if options.sd is not None:
             checks.refuse(
                 "to a design with sd=, which has each cell's SD; leave it out", sigma=sigma
@@ -125,7 +168,12 @@ class Planner:
             self._warn_if_by_cell("sigma", sigma, "For an SD in each cell, pass sd= to Design")
             return sigma
         if pilot is None:
-            raise TypeError("sigma, the error SD, is needed; this design has none of its own")
+            means, hint = self.spec.source.cells.means, ""
+            if ((means >= 0) & (means <= 1)).all():
+                hint = ". If its means are proportions, pass family='binomial' to Design instead"
+            raise TypeError(
+                f"sigma, the error SD, is needed; this design has none of its own{hint}"
+            )
         added = options.covariates - pilot.covariates
         if added < 0 or (options.covariate_r2 and not added):
             raise ValueError(
@@ -149,6 +197,48 @@ class Planner:
 
     def size(self, nobs: Any) -> int:
         return int(self.sizes(checks.number("nobs", nobs, checks.POSITIVE))[0])
+
+    @property
+    def own_counts(self) -> dict[str, float]:
+        """Those of the design's random effects; for one that varies, its mean."""
+        random = self.spec.options.random
+        return mean_counts(random) if random else {}
+
+    def counts(self, counts: Any) -> dict[str, Array]:
+        """The values that the argument `counts` gives some of those."""
+        if counts is None:
+            return {}
+        if not isinstance(counts, Mapping):
+            raise TypeError(f"counts must be a dict such as {{'pupil': 20}}, not {shown(counts)}")
+        self._check_names("counts", counts, list(self.own_counts))
+        return {
+            name: checks.axis(f"counts[{name!r}]", counts[name], checks.COUNT) for name in counts
+        }
+
+    def dropout(self, dropout: Any) -> Dropout | None:
+        if dropout is None:
+            return None
+        options = self.spec.options
+        if options.retention is not None:
+            checks.refuse(
+                "with retention=, whose nobs already counts the enrolled", dropout=dropout
+            )
+        if not isinstance(dropout, Mapping):
+            return Dropout(checks.number("dropout", dropout, checks.SHARE), {})
+        groups = [options.random.groups] if options.random else []
+        self._check_names("dropout", dropout, [*groups, *self.own_counts])
+        shares = {
+            name: checks.number(f"dropout[{name!r}]", share, checks.SHARE)
+            for name, share in dropout.items()
+        }
+        return Dropout(shares.pop(groups[0], 0.0), shares)
+
+    def _check_names(self, argument: str, given: Mapping[Any, Any], names: list[str]) -> None:
+        if not given or not set(given) <= set(names):
+            raise ValueError(
+                f"a dict for {argument} must name units of the design's RandomEffects, which are "
+                f"{listed(names)}; got {listed(given)}"
+            )
 
     def _warn_if_by_cell(self, name: str, values: Any, advice: str) -> None:
         """A Series that is labelled by the design's levels was not meant as a list of cases."""

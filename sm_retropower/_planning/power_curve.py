@@ -1,22 +1,18 @@
-"""The three parts put together: power at any N, and the sizes and effects that reach a target."""
+"""The three parts put together: power at any N, and the sizes that reach a target."""
 
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.optimize import elementwise
 
 from .. import _checks as checks
 from .._core.arrays import Array
-from .._core.distributions.tails import probit
-from .._core.roots import in_any_shape, increasing_root
-from .._core.solvers.noncentrality import nc_for_power
 from .._core.solvers.sample_size import size_for_any_power, size_for_power
 from .estimands import Estimands
 from .parts import Decision, ErrorModel, Points, Sampling
 
 # How closely a rough power is solved for, on the probit scale: about 1e-4 in power.
-_ROUGH = 3e-4
+ROUGH = 3e-4
 _PEAK_PASSES, _PEAK_SIZES = 4, 33
 _LEAST_FALL = 1e-3  # a power that ends within this of its highest has levelled off
 
@@ -131,49 +127,5 @@ class PowerCurve:
             unit,
             rises=rises,
             largest=self.errors.largest,
-            accuracy=_ROUGH if rough else 1e-11,
+            accuracy=ROUGH if rough else 1e-11,
         )
-
-    def nc_needed(self, at: Points, target: Array, alpha: Array) -> Array:
-        """The λ at which each test has the target power, where that depends on its own λ alone."""
-        sampling = self.sampling(at)
-        nc = nc_for_power(target, sampling.df_num, sampling.df_denom, alpha)
-        # That is the answer if the test is a plain F test, and a good start if it is not.
-        missed = np.abs(self.decision.power(sampling.with_nc(nc), alpha) - target) > 1e-9
-        rows = np.flatnonzero(missed)
-
-        def excess(root: Array, among: Array) -> Array:
-            i = rows[among]
-            trial = self.sampling(at.take(i)).with_nc(np.maximum(root**2 - 1, 0))
-            gap: Array = probit(self.decision.power(trial, alpha[i])) - probit(target[i])
-            return gap
-
-        if rows.size:
-            ones = np.ones(rows.size)
-            nc[rows] = increasing_root(excess, np.sqrt(nc[rows] + 1), ones, ones) ** 2 - 1
-        return nc
-
-    def effect_needed(self, at: Points, target: Array, alpha: Array) -> Array:
-        """The factor on all the effects at which a test or joint outcome has the target power."""
-        # λ grows as the square of that factor, so the rough size gives a start.
-        factor: Array = np.sqrt(
-            self.decision.rough_size(self.sampling(at), target, alpha) / at.nobs
-        )
-        rows = np.flatnonzero(np.isfinite(factor))
-
-        def excess(log_factor: Array, i: Array) -> Array:
-            power = self.power(at.take(i)._replace(effect=np.exp(log_factor)), alpha[i])
-            gap: Array = probit(power) - probit(target[i])
-            return gap
-
-        if rows.size:
-            start, function = np.log(factor[rows]), in_any_shape(excess)
-            bracket = elementwise.bracket_root(
-                function, start - 0.3, start + 0.1, args=(rows,), maxiter=8
-            ).bracket
-            found = elementwise.find_root(
-                function, bracket, args=(rows,), tolerances={"fatol": _ROUGH, "xatol": 1e-6}
-            )
-            # Without adjustment, any pair may be found often enough however small the effects are.
-            factor[rows] = np.where(found.success, np.exp(found.x), 0)
-        return factor

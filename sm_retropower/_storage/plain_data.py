@@ -23,12 +23,13 @@ from .._planning.inputs.specification import (
 from .._sources.means.exemplary import build_exemplary
 from .._sources.means.formula import Formula, Part
 from .._sources.means.typed_means import Cells
+from .._sources.planned_family import PlannedFamily
 from .._sources.variances.statement import from_stored, stored_form
 
 NEWEST_FORMAT = 3
 _FORMAT_2_OPTIONS = {"blocks", "covariates", "covariate_r2", "random_covariates"}
 _FORMAT_2_OPTIONS |= {"within", "corr", "within_test", "random", "sd"}
-_ARRAY_OPTIONS = ("corr", "sd", "retention")
+_ARRAY_OPTIONS = ("corr", "sd", "retention", "exposure")
 Stored = dict[str, Any]
 
 
@@ -81,6 +82,8 @@ def _pack_options(options: Options) -> tuple[Stored, int]:
         is_old = False  # 0.2.0 would leave them out without a word
     version = 2 if is_old else 3
     stored |= {name: pack(stored[name]) for name in _ARRAY_OPTIONS if name in stored}
+    if options.family:
+        stored["family"] = tuple(options.family)
     if options.random:
         stored["random"], needed = stored_form(options.random)
         version = max(version, needed)
@@ -93,6 +96,8 @@ def _unpack_options(stored: Stored) -> Options:
     options |= {name: _unpack_optional(stored.get(name)) for name in _ARRAY_OPTIONS}
     if options.get("random"):
         options["random"] = from_stored(options["random"])
+    if options.get("family"):
+        options["family"] = PlannedFamily(*options["family"])
     return Options(**options)
 
 
@@ -136,17 +141,19 @@ def restore(stored: Stored) -> Specification:
     weights = _unpack(stored["weights"])
     labels = _unpack_labels(stored["labels"], len(weights))
     cells = Cells(labels, _unpack(stored["means"]), weights, ordered=stored["ordered"])
-    pilot = None
+    options, pilot = _unpack_options(stored["options"]), None
     if stored["pilot"]:
         has_means = stored.get("pilot_has_means", False)
         pilot = PilotEstimates(*stored["pilot"])._replace(has_means=has_means)
     return Specification(
-        build_exemplary(formula, cells, whole_counts(weights), _unpack(stored["matrix"])),
+        build_exemplary(
+            formula, cells, whole_counts(weights), options.family, _unpack(stored["matrix"])
+        ),
         {
             name: Hypothesis(_unpack(h["basis"]), _unpack(h["offset"]), _unpack_optional(h["rows"]))
             for name, h in stored["hypotheses"].items()
         },
-        _unpack_options(stored["options"]),
+        options,
         stored["options"].get("typ", 3),
         stored["sign_doubts"],
         pilot,

@@ -49,7 +49,7 @@ class Family:
         return self.test.needs_units
 
     def is_rough(self, test: Array) -> Array:
-        return np.asarray((test >= self.pairs) | (self.adjust == "holm"))
+        return (test >= self.pairs) | (self.adjust == "holm")
 
     def own_level(self, alpha: Array) -> Array:
         return self.test.own_level(self._level(alpha))
@@ -64,7 +64,8 @@ class Family:
         """
         sides = self.test.sides
         if self.adjust == "scheffe":
-            return np.asarray(np.sqrt(self.rank * f_critical(alpha, self.rank, df)))
+            critical: Array = np.sqrt(self.rank * f_critical(alpha, self.rank, df))
+            return critical
         if self.adjust not in ("tukey", "dunnett"):
             return t_critical(self._level(alpha) / sides, df)
         if sides == 1:
@@ -110,6 +111,9 @@ class Family:
             else:
                 size[row] = real.max()
         return size if self.shares_variance else np.where(self.is_rough(at.test), np.nan, size)
+
+    def with_nc(self, sampling: Sampling, nc: Array) -> Sampling:
+        return self.test.with_nc(sampling, nc)
 
     def why_unreachable(self, sampling: Sampling) -> list[str]:
         """Without a margin, some of a family's pairs are expected to go the other way."""
@@ -182,7 +186,7 @@ class Family:
         return counts / DRAWS
 
     def _holm_levels(self, alpha: float) -> Array:
-        return np.asarray(alpha / np.arange(self.pairs, 0, -1))
+        return alpha / np.arange(self.pairs, 0, -1)
 
     def _differ(self, truth: Sampling) -> Array:
         """The pairs for which the alternative holds; if there are none, all count."""
@@ -207,10 +211,10 @@ def _step_down(pvalues: Array, levels: Array) -> Array:
     """Holm's method, with a row for each pair: every rejection eases the level for the rest."""
     count = np.zeros(pvalues.shape[1], dtype=np.int16)
     while True:
-        rejected = pvalues <= levels[np.minimum(count, len(levels) - 1)]
+        rejected: Array = pvalues <= levels[np.minimum(count, len(levels) - 1)]
         before, count = count, rejected.sum(axis=0, dtype=np.int16)
         if (count == before).all():
-            return np.asarray(rejected)
+            return rejected
 
 
 def _any_and_all(rejected: Array, differ: Array) -> Array:

@@ -1,6 +1,6 @@
 """Decisions that look at one hypothesis at a time."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import ndtr
@@ -32,6 +32,10 @@ class FTest:
 
     def rough_size(self, sampling: Sampling, target: Array, alpha: Array) -> Array:
         return size_guess(sampling.nc / sampling.at.nobs, sampling.df_num, target, alpha)
+
+    def with_nc(self, sampling: Sampling, nc: Array) -> Sampling:
+        size = np.sqrt(nc) * sampling.std_err
+        return replace(sampling, nc=nc, estimate=np.where(sampling.estimate < 0, -size, size))
 
     def why_unreachable(self, sampling: Sampling) -> list[str]:
         return [""] * len(sampling.nc)
@@ -114,8 +118,14 @@ class TTest:
         return beyond
 
     def shift(self, sampling: Sampling) -> Array:
-        """The true distance in standard errors. An effect that equals its margin has exactly 0."""
+        """The true distance in standard errors. An effect that equals its margin has exactly 0.
+
+        Without a margin it is the signed root of λ, which for a GLM can be a likelihood ratio's.
+        """
         distance = self.distance(sampling.estimate)
+        if not self.needs_units:
+            root: Array = np.sign(distance) * np.sqrt(sampling.nc)
+            return root
         is_rounding = np.abs(distance) <= 1e-11 * np.abs(sampling.estimate)
         shift: Array = np.where(is_rounding, 0, distance) / sampling.std_err
         return shift
@@ -128,6 +138,21 @@ class TTest:
     def rough_size(self, sampling: Sampling, target: Array, alpha: Array) -> Array:
         nc_per_unit = np.maximum(self.shift(sampling), 0) ** 2 / sampling.at.nobs
         return size_guess(nc_per_unit, 1, target, alpha, one_sided=self.sides == 1)
+
+    def with_nc(self, sampling: Sampling, nc: Array) -> Sampling:
+        """Where there is a choice, the effect stays on the side that it is on."""
+        distance = np.sqrt(nc) * sampling.std_err
+        if self.low is None:
+            assert self.upp is not None
+            estimate = self.upp - distance
+        elif self.upp is not None:
+            middle = (self.low + self.upp) / 2
+            off_middle = np.maximum((self.upp - self.low) / 2 - distance, 0)
+            estimate = middle + np.where(sampling.estimate < middle, -off_middle, off_middle)
+        else:
+            is_below = (self.sides == 2) & (sampling.estimate < self.low)
+            estimate = self.low + np.where(is_below, -distance, distance)
+        return replace(sampling, nc=nc, estimate=estimate)
 
     def why_unreachable(self, sampling: Sampling) -> list[str]:
         """An effect of 0 that is tested against 0 needs no word."""
@@ -158,7 +183,9 @@ class TTest:
 
     def significant(self, found: Statistics, truth: Sampling, alpha: float) -> Array:
         critical = t_critical(alpha / self.sides, found.df_denom)
-        rejected = self.distance(found.estimate) > critical * found.std_err
+        distance = self.distance(found.estimate)
+        t = distance / found.std_err if self.needs_units else np.sign(distance) * np.sqrt(found.f)
+        rejected = t > critical
         return np.where(np.isnan(truth.estimate), np.nan, rejected)
 
 

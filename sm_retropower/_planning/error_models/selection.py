@@ -5,6 +5,7 @@ from typing import Any
 
 from ..._wording import shown
 from .declaration import Declaration
+from .glm import GLM
 from .independent import INDEPENDENT
 from .random_effects import RANDOM_EFFECTS
 from .repeated_measures import REPEATED_MEASURES
@@ -13,6 +14,7 @@ from .unequal_variances import UNEQUAL_VARIANCES
 
 # The first that applies is chosen.
 _MODELS: tuple[Declaration[Any], ...] = (
+    GLM,
     RANDOM_EFFECTS,
     REPEATED_MEASURES,
     UNEQUAL_VARIANCES,

@@ -8,6 +8,7 @@ import pandas as pd
 
 from ... import _checks as checks
 from ..._core.distributions.within_tests import WITHIN_TESTS
+from ..._sources import planned_family
 from ..._sources.contrast_specs import in_words
 from ..._sources.means.exemplary import Exemplary, planned_hypotheses, read_exemplary
 from ..._sources.means.formula import Formula
@@ -35,16 +36,21 @@ def specify(
     corr: Any = None,
     sd: Any = None,
     retention: Any = None,
+    exposure: Any = None,
     **others: Any,
 ) -> Specification:
     typ, options = checks.ss_type(typ), _plain_options(formula, **others)
-    unread = {"corr": corr, "sd": sd, "retention": retention}
+    unread = {"corr": corr, "sd": sd, "retention": retention, "exposure": exposure}
     choose_error_model(options.given | {k: v for k, v in unread.items() if v is not None})
+    if options.family:
+        planned_family.check_options(options.family, exposure, options.dispersion)
     variables = formula.variables
     if options.random:
         named = random_columns(options.random, list(means.columns), formula.scenarios)
         variables = list(dict.fromkeys([*variables, *named]))
     beside = {"sd": sd, "retention": retention}
+    if isinstance(exposure, str):
+        beside["exposure"] = exposure
     if options.sampled:
         cells = read_population(
             means, variables, formula.scenarios, weights, beside, options.sampled
@@ -60,7 +66,10 @@ def specify(
         labels = cells.labels[list(options.within)][:occasions]
         options = replace(options, corr=correlation_matrix(corr, labels))
     options = replace(options, sd=cells.beside.get("sd"), retention=cells.beside.get("retention"))
-    source = read_exemplary(formula, cells, whole_counts(cells.weights))
+    if options.family:
+        planned_family.check_means(options.family, cells)
+        options = replace(options, exposure=planned_family.exposures(exposure, cells))
+    source = read_exemplary(formula, cells, whole_counts(cells.weights), options.family)
     _check_structure(source, options)
     hypotheses = planned_hypotheses(source, typ, contrasts)
     doubts, sign_doubts = order_doubts(source, contrasts)
@@ -82,6 +91,9 @@ def _plain_options(
     random: Any = None,
     random_covariates: Any = False,
     sampled: Any = None,
+    family: Any = None,
+    dispersion: Any = None,
+    test: Any = "lr",
 ) -> Options:
     """Those that can be checked without the means."""
     if random is not None and not isinstance(random, RandomEffects):
@@ -89,6 +101,8 @@ def _plain_options(
             "random must be a RandomEffects, such as RandomEffects('block', {'block': 0.5}), "
             f"not {shown(random)}"
         )
+    if dispersion is not None:
+        dispersion = checks.number("dispersion", dispersion, checks.POSITIVE)
     shares = {}
     if random is not None and isinstance(covariate_r2, Mapping):
         for name, share in covariate_r2.items():
@@ -104,6 +118,9 @@ def _plain_options(
         random=random,
         random_covariates=checks.flag("random_covariates", random_covariates),
         sampled=sampled_names(sampled, formula.variables),
+        family=planned_family.read_family(family),
+        dispersion=dispersion,
+        test=checks.choice("test", test, ("lr", "wald")),
     )
     if "covariate_r2" in options.given and not options.covariates:
         raise ValueError("covariate_r2 needs covariates=, the number of covariates that explain it")

@@ -8,6 +8,7 @@ import numpy as np
 from ..._core.arrays import Array
 from ..._hypotheses.span import Hypothesis
 from ..._sources.means.exemplary import Exemplary
+from ..._sources.planned_family import PlannedFamily
 from ..._sources.variances.statement import RandomEffects
 
 NO_MEANS = "to a design from a standardized effect, whose means are not known; state them in Design"
@@ -30,6 +31,10 @@ class Options:
     covariate_shares: dict[str, float] = field(default_factory=dict)
     retention: Array | None = None
     sampled: tuple[str, ...] = ()
+    family: PlannedFamily | None = None
+    exposure: Array | None = None
+    dispersion: float | None = None
+    test: str = "lr"
 
     @property
     def given(self) -> dict[str, Any]:

@@ -17,7 +17,7 @@ from ..._warnings import warn
 from ..._wording import listed, shown
 from ..parts import Points
 from ..power_curve import PowerCurve
-from .grids import labelled
+from .grids import labelled, warn_if_unreachable
 
 
 def cheapest_table(
@@ -25,12 +25,21 @@ def cheapest_table(
     tests: list[int],
     cost: Any,
     counts: list[str],
+    fixed: dict[str, float],
     alpha: Array,
     sigma: Array,
     target: Array,
 ) -> pd.DataFrame:
-    names, unit = ["nobs", *counts], curve.errors.allocation.unit
-    price = _checked_cost(cost, names)
+    """`counts` names all those of the design, and the search leaves the `fixed` ones alone."""
+    free = [name for name in counts if name not in fixed]
+    names, unit = ["nobs", *free], curve.errors.allocation.unit
+    price = _checked_cost(cost, names, fixed)
+
+    def all_counts(chosen: Array) -> Array:
+        filled = np.tile([fixed.get(name, np.nan) for name in counts], (len(chosen), 1))
+        filled[:, [counts.index(name) for name in free]] = chosen
+        return filled
+
     scenarios = np.arange(len(curve.estimands.scenarios))
     scenario, test, alpha, sigma, target = checks.grid(
         scenarios, np.array(tests), alpha, sigma, target
@@ -40,43 +49,65 @@ def cheapest_table(
     guess = curve.rough_size(at, target, alpha)
     # A size of inf or NaN, and with it the cost, stays where there is no effect or no test.
     sizes = np.tile(np.where(np.isnan(guess), np.nan, np.inf)[:, None], len(names))
-    if counts:
+    warn_if_unreachable(curve, at.take(np.isinf(guess)))
+    if free:
         _check_rising(price, names, unit)
         for row in np.flatnonzero(np.isfinite(guess)):
             found = _search(
-                curve, at.take(np.array([row])), alpha[row], target[row], price, len(counts)
+                curve,
+                at.take(np.array([row])),
+                alpha[row],
+                target[row],
+                price,
+                len(free),
+                all_counts,
             )
             sizes[row] = np.inf if found is None else found
     else:
-        sizes[:, 0] = curve.sample_size(at, target, alpha, unit).whole
+        held = at._replace(counts=all_counts(sizes[:, 1:]))
+        sizes[:, 0] = curve.sample_size(held, target, alpha, unit).whole
     reached = np.isfinite(sizes[:, 0])
     if (missed := np.isfinite(guess) & ~reached).any():
         terms = dict.fromkeys(curve.names[i] for i in test[missed])
         warn(f"no nobs and counts give {listed(terms)} the target power")
     total, power = sizes[:, 0].copy(), np.where(np.isinf(guess), alpha, np.nan)
     total[reached] = [price(tuple(row)) for row in sizes[reached]]
-    chosen = at._replace(nobs=sizes[:, 0], counts=sizes[:, 1:]).take(reached)
+    chosen = at._replace(nobs=sizes[:, 0], counts=all_counts(sizes[:, 1:])).take(reached)
     power[reached] = curve.power(chosen, alpha[reached])
     columns = {
         "alpha": alpha,
         "sigma": sigma,
         "target": target,
-        **dict(zip(names, sizes.T, strict=True)),
+        "nobs": sizes[:, 0],
+        **dict(zip(counts, all_counts(sizes[:, 1:]).T, strict=True)),
     }
     return labelled(curve, scenario, test, columns | {"cost": total, "power": power})
 
 
-def _checked_cost(cost: Any, names: list[str]) -> Callable[[tuple[float, ...]], float]:
+def _takes(cost: Any, names: list[str]) -> bool:
     try:
         inspect.signature(cost).bind(**dict.fromkeys(names))
     except (TypeError, ValueError):
+        return False
+    return True
+
+
+def _checked_cost(
+    cost: Any, names: list[str], fixed: dict[str, float]
+) -> Callable[[tuple[float, ...]], float]:
+    """`cost` may leave out the counts that are fixed."""
+    held = {name: int(count) for name, count in fixed.items()}
+    if not _takes(cost, [*names, *held]):
+        held = {}
+    if not _takes(cost, [*names, *held]):
         raise TypeError(
-            f"cost must be a function that takes {listed(names)} by name, not {shown(cost)}"
-        ) from None
+            f"cost must be a function that takes {listed([*names, *fixed])} by name, "
+            f"not {shown(cost)}"
+        )
 
     @cache
     def price(sizes: tuple[float, ...]) -> float:
-        arguments = dict(zip(names, map(int, sizes), strict=True))
+        arguments = dict(zip(names, map(int, sizes), strict=True)) | held
         value = cost(**arguments)
         if type(value) in (int, float) and math.isfinite(value):  # the full check is slow
             return float(value)
@@ -103,13 +134,14 @@ def _search(
     target: float,
     price: Callable[[tuple[float, ...]], float],
     counts: int,
+    all_counts: Callable[[Array], Array],
 ) -> Array | None:
     """The search runs over whole units, and then the counts."""
     scale = np.array([curve.errors.allocation.unit] + [1] * counts)
 
     def points(trials: Array) -> Points:
         same = at.take(np.zeros(len(trials), dtype=int))
-        return same._replace(nobs=trials[:, 0] * scale[0], counts=trials[:, 1:])
+        return same._replace(nobs=trials[:, 0] * scale[0], counts=all_counts(trials[:, 1:]))
 
     def power(trials: Array, df_denom: Array | None) -> Array:
         sampling = curve.sampling(points(trials))

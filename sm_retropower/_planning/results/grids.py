@@ -1,6 +1,6 @@
 """The tables of a design, from arguments that have been checked."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,25 @@ from ..._warnings import warn
 from ..._wording import joined, listed
 from ..parts import Points, Sampling
 from ..power_curve import PowerCurve
+
+
+class Counts(NamedTuple):
+    """The counts of a design's random effects, and the values that a grid gives some of them."""
+
+    own: dict[str, float]
+    varied: dict[str, Array]
+
+    def columns(self, values: list[Array]) -> dict[str, Array]:
+        return dict(zip(self.varied, values, strict=True))
+
+    def matrix(self, values: list[Array]) -> Array | None:
+        """For `Points.counts`."""
+        if not self.varied:
+            return None
+        return np.column_stack(np.broadcast_arrays(*(self.own | self.columns(values)).values()))
+
+
+AS_STATED = Counts({}, {})
 
 
 def labelled(
@@ -31,7 +50,7 @@ def every_test(curve: PowerCurve, *axes: Array) -> list[Array]:
     )
 
 
-def _warn_if_inexact(curve: PowerCurve, sampling: Sampling, alpha: Array, power: Array) -> None:
+def warn_if_inexact(curve: PowerCurve, sampling: Sampling, alpha: Array, power: Array) -> None:
     if sampling.caveat and (message := sampling.caveat(curve.decision.own_level(alpha), power)):
         warn(message)
 
@@ -47,20 +66,28 @@ def effects_table(curve: PowerCurve, nobs: float) -> pd.DataFrame:
 
 
 def power_table(
-    curve: PowerCurve, alpha: Array, sigma: Array, nobs: Array, df_sigma: float | None = None
+    curve: PowerCurve,
+    alpha: Array,
+    sigma: Array,
+    nobs: Array,
+    df_sigma: float | None = None,
+    counts: Counts = AS_STATED,
 ) -> pd.DataFrame:
     """With `df_sigma`, the df on which σ was estimated, add 95% limits for power."""
-    scenario, test, alpha, sigma, nobs = every_test(curve, alpha, sigma, nobs)
-    at = Points(scenario, test, nobs, sigma)
+    scenario, test, alpha, sigma, nobs, *varied = every_test(
+        curve, alpha, sigma, nobs, *counts.varied.values()
+    )
+    at = Points(scenario, test, nobs, sigma, counts.matrix(varied))
     sampling = curve.sampling(at)
     nc, power = curve.decision.nc(sampling), curve.decision.power(sampling, alpha)
-    _warn_if_inexact(curve, sampling, alpha, power)
+    warn_if_inexact(curve, sampling, alpha, power)
     joint = curve.is_joint(test)
     untestable = np.isnan(sampling.df_num) & ~joint
     columns = {
         "alpha": alpha,
         "sigma": sigma,
         "nobs": nobs,
+        **counts.columns(varied),
         "df_num": np.where(untestable, 0, sampling.df_num),
         "df_denom": np.where(joint & np.isnan(power), np.nan, sampling.df_denom),
         "sum_sq": np.where(untestable, 0, nc * sampling.mean_sq),
@@ -76,11 +103,21 @@ def power_table(
 
 
 def sample_size_table(
-    curve: PowerCurve, alpha: Array, sigma: Array, target: Array, unit: int, dropout: float | None
+    curve: PowerCurve,
+    alpha: Array,
+    sigma: Array,
+    target: Array,
+    unit: int,
+    dropout: float | None,
+    counts: Counts = AS_STATED,
 ) -> pd.DataFrame:
-    scenario, test, alpha, sigma, target = every_test(curve, alpha, sigma, target)
+    scenario, test, alpha, sigma, target, *varied = every_test(
+        curve, alpha, sigma, target, *counts.varied.values()
+    )
     checks.check_target(target, alpha)
-    at = Points(scenario, test, np.full(test.shape, curve.errors.largest), sigma)
+    at = Points(
+        scenario, test, np.full(test.shape, curve.errors.largest), sigma, counts.matrix(varied)
+    )
     exact, nobs, peak = curve.sample_size(at, target, alpha, unit)
     # Where no N is enough, report the most power that there is: its peak or cap, or else α.
     df_denom, power, best = nobs.copy(), np.where(np.isinf(nobs), alpha, np.nan), nobs.copy()
@@ -89,12 +126,12 @@ def sample_size_table(
     found = np.isfinite(best)
     sampling = curve.sampling(at._replace(nobs=best).take(found))
     df_denom[found], power[found] = sampling.df_denom, curve.decision.power(sampling, alpha[found])
-    _warn_if_inexact(curve, sampling, alpha[found], power[found])
+    warn_if_inexact(curve, sampling, alpha[found], power[found])
     if capped.any():
         _warn_if_capped(curve, test[capped], peak[capped], power[capped])
     warn_if_unreachable(curve, at.take(np.isinf(best)))
-    columns = {"alpha": alpha, "sigma": sigma, "target": target, "nobs_exact": exact, "nobs": nobs}
-    columns |= {"df_denom": df_denom, "power": power}
+    columns = {"alpha": alpha, "sigma": sigma, "target": target, **counts.columns(varied)}
+    columns |= {"nobs_exact": exact, "nobs": nobs, "df_denom": df_denom, "power": power}
     if dropout is not None:
         columns["nobs_enrolled"] = enrolment(nobs, dropout, unit)
     return labelled(curve, scenario, test, columns)
@@ -137,28 +174,14 @@ def enrolment(nobs: Array, dropout: float, unit: int) -> Array:
     return units * unit
 
 
-def detectable_table(
-    curve: PowerCurve, alpha: Array, sigma: Array, nobs: Array, target: Array, in_units: bool
+def with_enrolled_counts(
+    table: pd.DataFrame, own: dict[str, float], dropout: dict[str, float]
 ) -> pd.DataFrame:
-    """With `in_units`, add the detectable estimate in the response's units."""
-    scenario, test, alpha, sigma, nobs, target = every_test(curve, alpha, sigma, nobs, target)
-    checks.check_target(target, alpha)
-    at = Points(scenario, test, nobs, sigma)
-    sampling, rough = curve.sampling(at), curve.decision.is_rough(test)
-    _warn_if_inexact(curve, sampling, alpha, target)
-    needed, scale = np.full((2, len(test)), np.nan)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        if (own := ~rough).any():
-            needed[own] = curve.nc_needed(at.take(own), target[own], alpha[own])
-            scale[own] = np.sqrt(needed[own] / sampling.nc[own])
-        if rough.any():
-            scale[rough] = curve.effect_needed(at.take(rough), target[rough], alpha[rough])
-            needed[rough] = scale[rough] ** 2 * sampling.nc[rough]
-    columns = {"alpha": alpha, "sigma": sigma, "nobs": nobs, "target": target}
-    columns |= {"cohen_f": np.sqrt(needed / nobs), "scale": scale}
-    if in_units:
-        columns["detectable"] = np.sqrt(needed) * sampling.std_err
-    return labelled(curve, scenario, test, columns)
+    """Add, for each count that has losses, how many to start with."""
+    for name, share in dropout.items():
+        analysed = table[name].to_numpy() if name in table else np.full(len(table), own[name])
+        table[f"{name}_enrolled"] = enrolment(analysed, share, 1)
+    return table
 
 
 def simulation_table(

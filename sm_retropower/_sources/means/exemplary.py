@@ -1,6 +1,7 @@
 """The exemplary data set of a design: one row for each cell, with its mean as the response."""
 
 import math
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,7 +9,9 @@ import numpy as np
 import pandas as pd
 import patsy
 import statsmodels
+from statsmodels.genmod.generalized_linear_model import GLM
 from statsmodels.regression.linear_model import WLS
+from statsmodels.tools.sm_exceptions import PerfectSeparationWarning
 
 from ..._core.arrays import Array
 from ..._hypotheses.model import LinearModel
@@ -18,6 +21,7 @@ from ..._warnings import warn
 from ..._wording import listed
 from ..contrast_specs import read_contrasts
 from ..model_terms import column_name, spec_layout
+from ..planned_family import PlannedFamily
 from .formula import Formula, check_columns, quoted
 from .typed_means import Cells
 
@@ -33,6 +37,7 @@ class Exemplary:
     model: LinearModel  # its rows are the cells, times the roots of their weights
     names: list[str]
     columns: Any  # patsy's description of them
+    family: PlannedFamily | None  # with one, the model's responses are on its link's scale
 
     def column_means(self) -> Array:
         weights = self.cells.weights
@@ -41,13 +46,16 @@ class Exemplary:
 
     def misfit(self) -> Array:
         """The share of each scenario's variation that the formula cannot follow."""
-        cells, missed = self.cells, self.model.residual_ss
-        spread = cells.weights @ (cells.means - np.average(cells.means, 0, cells.weights)) ** 2
+        weights, missed = self.cells.weights, self.model.residual_ss
+        means = self.model.y / np.sqrt(weights)[:, None]
+        spread = weights @ (means - np.average(means, 0, weights)) ** 2
         share: Array = missed / np.maximum(spread, np.where(missed > 0, missed, 1e-300))
         return share
 
 
-def read_exemplary(formula: Formula, cells: Cells, counts: Array | None) -> Exemplary:
+def read_exemplary(
+    formula: Formula, cells: Cells, counts: Array | None, family: PlannedFamily | None
+) -> Exemplary:
     """Build the model, and warn if it cannot follow the means."""
     # Numerals stored as text and named bare in the formula may be labels, or a regressor.
     unclear = [
@@ -58,7 +66,7 @@ def read_exemplary(formula: Formula, cells: Cells, counts: Array | None) -> Exem
 
     def with_factors(names: list[str]) -> Exemplary:
         labels = cells.labels.astype(dict.fromkeys(names, "category"))
-        return build_exemplary(formula, cells._replace(labels=labels), counts)
+        return build_exemplary(formula, cells._replace(labels=labels), counts, family)
 
     regressors = [name for name in unclear if cells.labels[name].nunique() > 2]
     found = with_factors([name for name in unclear if name not in regressors])
@@ -69,19 +77,24 @@ def read_exemplary(formula: Formula, cells: Cells, counts: Array | None) -> Exem
             f"{listed(regressors)} holds numbers as text, and is read as a numeric regressor. "
             "For a factor write C() around it; to confirm the regressor, store it as numbers"
         )
+    scale = " on the link's scale" if family else ""
     for scenario, share in zip(formula.scenarios, found.misfit(), strict=True):
         if share > _MISFIT:
             warn(
-                f"the formula misses {share:.1%} of the variation in the means of {scenario!r}, "
-                "and the power is that of the fitted means. Is C() missing around a numeric "
-                "factor, or an interaction left out? The means must be expected values, without "
-                "noise; for observed responses, use Design.from_fit"
+                f"the formula misses {share:.1%} of the variation in the means of {scenario!r}"
+                f"{scale}, and the power is that of the fitted means. Is C() missing around a "
+                "numeric factor, or an interaction left out? The means must be expected values, "
+                "without noise; for observed responses, use Design.from_fit"
             )
     return found
 
 
 def build_exemplary(
-    formula: Formula, cells: Cells, counts: Array | None, x: Array | None = None
+    formula: Formula,
+    cells: Cells,
+    counts: Array | None,
+    family: PlannedFamily | None,
+    x: Array | None = None,
 ) -> Exemplary:
     """`x` is the weighted model matrix of a design that was stored."""
     matrix = _matrix(formula, cells, counts)
@@ -93,8 +106,9 @@ def build_exemplary(
         )
     layout = spec_layout(info, info.column_names)
     x = np.asarray(matrix) * root if x is None else x
-    model = LinearModel(layout, x, cells.means * root, ones=root[:, 0])
-    return Exemplary(formula, cells, counts, model, list(info.column_names), info)
+    y = cells.means if family is None else family.build().link(cells.means)
+    model = LinearModel(layout, x, y * root, ones=root[:, 0])
+    return Exemplary(formula, cells, counts, model, list(info.column_names), info, family)
 
 
 def _matrix(formula: Formula, cells: Cells, counts: Array | None) -> Any:
@@ -155,16 +169,29 @@ def planned_hypotheses(source: Exemplary, typ: int, contrasts: Any) -> dict[str,
     return hypotheses
 
 
-def exemplary_fit(source: Exemplary, scenario: int) -> Any:
-    """statsmodels' WLS fit, complete with its formula, whichever engine is the global default."""
+def exemplary_fit(source: Exemplary, scenario: int, exposure: Array | None) -> Any:
+    """statsmodels' WLS or GLM fit, complete with its formula, whichever engine is the default."""
     cells, name = source.cells, source.formula.scenarios[scenario]
     matrix = _matrix(source.formula, cells, source.counts)
     response = pd.Series(cells.means[:, scenario], name=name, copy=True)
     exog = pd.DataFrame(source.model.x / np.sqrt(cells.weights)[:, None], columns=source.names)
-    model = WLS(response, exog, weights=cells.weights.copy())
+    if source.family is None:
+        model = WLS(response, exog, weights=cells.weights.copy())
+    else:
+        model = GLM(
+            response if exposure is None else response * exposure,
+            exog,
+            source.family.build().source,
+            exposure=exposure,
+            var_weights=cells.weights.copy(),
+        )
     model.formula = model.data.formula = f"{quoted(name)} ~ {source.formula.right_side}"
     model.data.frame = pd.concat([cells.labels, response], axis=1)
     # statsmodels 0.15 renamed the attribute that holds the terms.
     old = statsmodels.__version__.startswith("0.14")
     setattr(model.data, "design_info" if old else "model_spec", matrix.design_info)
-    return model.fit()
+    if source.family is None:
+        return model.fit()
+    with warnings.catch_warnings(), np.errstate(divide="ignore", invalid="ignore"):
+        warnings.simplefilter("ignore", PerfectSeparationWarning)  # means are fitted exactly
+        return model.fit(scale=1.0)

@@ -87,7 +87,7 @@ def population(columns: Mapping[str, Any], *, corr: ArrayLike | None = None) -> 
     return pd.DataFrame({name: found[name] for name in columns})
 
 
-def _values(name: str, given: Any) -> "pd.Categorical | Array":
+def _values(name: str, given: Any) -> Any:
     """Text keeps the order typed."""
     if isinstance(given, str | Mapping | set) or np.ndim(given) != 1:
         raise TypeError(

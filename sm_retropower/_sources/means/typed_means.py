@@ -18,6 +18,7 @@ from ..typed_text import WITH_COMMA, check_separator, numeral, tidy, why_no_numb
 Where = Callable[[int], str]
 _BESIDE = {
     "sd": ("SD", checks.Rule("an SD must be above 0", lambda x: x > 0)),
+    "exposure": ("exposure", checks.Rule("an exposure must be above 0", lambda x: x > 0)),
     "retention": (
         "retention",
         checks.Rule(

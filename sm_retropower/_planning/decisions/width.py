@@ -1,0 +1,89 @@
+"""A study that succeeds if a two-sided confidence interval is narrow enough."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from ..._core.arrays import Array
+from ..._core.distributions.tails import t_critical
+from ..parts import Sampling, Statistics
+from .family import Family
+
+# At this df an estimated standard error is as good as known.
+_MOST_DF = 1e15
+
+
+@dataclass(frozen=True)
+class Width:
+    half_width: float
+    family: Family | None = None  # of pairs, whose intervals hold together
+    sign = 1
+    rises = False  # in a tiny study, an interval is narrow mostly by a σ that is estimated too low
+    needs_units = True
+
+    @property
+    def joint_names(self) -> Sequence[str]:
+        return self.family.joint_names if self.family else ()
+
+    def is_rough(self, test: Array) -> Array:
+        return np.zeros(test.shape, dtype=bool)
+
+    def own_level(self, alpha: Array) -> Array:
+        return self.family.own_level(alpha) if self.family else alpha
+
+    def nc(self, sampling: Sampling) -> Array:
+        return np.full(sampling.nc.shape, np.nan)
+
+    def with_nc(self, sampling: Sampling, nc: Array) -> Sampling:
+        """The width does not depend on it."""
+        return sampling
+
+    def why_unreachable(self, sampling: Sampling) -> list[str]:
+        return [""] * len(sampling.nc)
+
+    def rough_size(self, sampling: Sampling, target: Array, alpha: Array) -> Array:
+        critical = t_critical(self.own_level(alpha) / 2, np.inf)
+        growth: Array = (critical * self._deciding(sampling)[0] / self.half_width) ** 2
+        size: Array = growth * sampling.at.nobs
+        return size
+
+    def _deciding(self, sampling: Sampling) -> tuple[Array, Array]:
+        """Each row's standard error and its df.
+
+        Where pairs share an estimate of σ, their widths keep their order, so the narrowest
+        decides "any pair" and the widest "all pairs".
+        """
+        std_err, df = sampling.std_err.copy(), _df_of_std_err(sampling).copy()
+        if self.family is None:
+            return std_err, df
+        for row in np.flatnonzero(sampling.at.test >= self.family.pairs):
+            peers = self.family.peers(sampling.at.take(np.array([row])))
+            is_any = sampling.at.test[row] == self.family.pairs
+            pair = peers.std_err.argmin() if is_any else peers.std_err.argmax()
+            std_err[row] = peers.std_err[pair] if self.family.shares_variance else np.nan
+            df[row] = _df_of_std_err(peers)[pair]
+        return std_err, df
+
+    def _critical(self, sampling: Sampling, df: Array, alpha: Array | float) -> Array:
+        if self.family:
+            return self.family.critical(sampling.at, df, alpha)
+        return t_critical(alpha / 2, df)
+
+    def power(self, sampling: Sampling, alpha: Array) -> Array:
+        """P(χ²(v) ≤ v·(h/(t·se))²)."""
+        std_err, df = self._deciding(sampling)
+        room = (self.half_width / self._critical(sampling, sampling.df_denom, alpha) / std_err) ** 2
+        v = np.minimum(df, _MOST_DF)
+        return sampling.mean_power(lambda share: special.chdtr(v, v * room * np.abs(share)))
+
+    def significant(self, found: Statistics, truth: Sampling, alpha: float) -> Array:
+        is_narrow = self._critical(truth, found.df_denom, alpha) * found.std_err <= self.half_width
+        if self.family:
+            return np.column_stack([is_narrow, is_narrow.any(axis=1), is_narrow.all(axis=1)])
+        return np.where(np.isnan(truth.std_err), np.nan, is_narrow)
+
+
+def _df_of_std_err(sampling: Sampling) -> Array:
+    return sampling.df_of_std_err() if sampling.df_of_std_err else sampling.df_denom

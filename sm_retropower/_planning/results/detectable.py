@@ -1,0 +1,167 @@
+"""`Design.detectable`: the effect at which each test has the target power."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy import optimize
+from scipy.optimize import elementwise
+
+from ... import _checks as checks
+from ..._core.arrays import Array
+from ..._core.distributions.tails import probit
+from ..._core.roots import in_any_shape, increasing_root
+from ..._core.solvers.noncentrality import nc_for_power
+from ..._warnings import warn
+from ..._wording import listed
+from ..parts import Points, Sampling, VariesWithEffect
+from ..power_curve import ROUGH, PowerCurve
+from .grids import every_test, labelled, warn_if_inexact
+
+# At this λ a test that can reach its target at all has done so.
+_VAST_NC = 1e6
+
+
+def detectable_table(
+    curve: PowerCurve,
+    alpha: Array,
+    sigma: Array,
+    nobs: Array,
+    target: Array,
+    is_signed: bool,
+    in_units: bool,
+) -> pd.DataFrame:
+    """With `in_units`, add the detectable estimate in the response's units: signed, or its size."""
+    scenario, test, alpha, sigma, nobs, target = every_test(curve, alpha, sigma, nobs, target)
+    checks.check_target(target, alpha)
+    at = Points(scenario, test, nobs, sigma)
+    sampling, is_rough = curve.sampling(at), curve.decision.is_rough(test)
+    warn_if_inexact(curve, sampling, alpha, target)
+    needed, scale, estimate = np.full((3, len(test)), np.nan)
+    own, rough = np.flatnonzero(~is_rough), np.flatnonzero(is_rough)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        if own.size:
+            needed[own], scale[own], estimate[own] = _by_own_effect(
+                curve, at.take(own), target[own], alpha[own]
+            )
+        # Scaling all effects together means nothing beside a margin, or where variances change.
+        is_linear = not isinstance(curve.errors, VariesWithEffect)
+        if rough.size and is_linear and not curve.decision.needs_units:
+            scale[rough] = _factor_needed(curve, at.take(rough), target[rough], alpha[rough])
+            needed[rough] = scale[rough] ** 2 * sampling.nc[rough]
+            size = np.sqrt(needed[rough]) * sampling.std_err[rough]
+            estimate[rough] = np.copysign(size, sampling.estimate[rough])
+    columns = {"alpha": alpha, "sigma": sigma, "nobs": nobs, "target": target}
+    columns |= {"cohen_f": np.sqrt(needed / nobs), "scale": scale}
+    if in_units:
+        columns["detectable"] = estimate if is_signed else np.abs(estimate)
+    return labelled(curve, scenario, test, columns)
+
+
+def _by_own_effect(
+    curve: PowerCurve, at: Points, target: Array, alpha: Array
+) -> tuple[Array, Array, Array]:
+    """The λ, the factor on the hypothesized effect, and for one df the estimate."""
+    sampling = curve.sampling(at)
+    needed = _nc_needed(curve, at, target, alpha)
+    estimate = curve.decision.with_nc(sampling, needed).estimate
+    scale = np.where(
+        sampling.df_num == 1, estimate / sampling.estimate, np.sqrt(needed / sampling.nc)
+    )
+    if isinstance(curve.errors, VariesWithEffect):
+        for row in np.flatnonzero(~np.isnan(needed)):
+            own = np.array([row])
+            scale[row], estimate[row] = _refitted(curve, curve.errors, at.take(own), needed[own])
+    return needed, np.where(np.isinf(scale), np.inf, scale), estimate
+
+
+def _nc_needed(curve: PowerCurve, at: Points, target: Array, alpha: Array) -> Array:
+    """NaN where the test does not apply, or no effect gives it the target power."""
+    decision, sampling = curve.decision, curve.sampling(at)
+    nc = nc_for_power(target, sampling.df_num, sampling.df_denom, alpha)
+    # That is the answer if the test is a plain F test, and a good start if it is not.
+    power = decision.power(decision.with_nc(sampling, nc), alpha)
+    nc[np.isnan(power)] = np.nan
+    rows = np.flatnonzero(np.abs(power - target) > 1e-9)
+
+    def excess(nc: Array, i: Array) -> Array:
+        trial = decision.with_nc(curve.sampling(at.take(i)), nc)
+        gap: Array = probit(decision.power(trial, alpha[i])) - probit(target[i])
+        return gap
+
+    if not rows.size:
+        return nc
+    is_short = excess(np.maximum(_VAST_NC, 1e3 * nc[rows]), rows) < 0
+    if is_short.any():
+        names = dict.fromkeys(curve.names[i] for i in at.test[rows[is_short]])
+        warn(
+            f"at nobs={at.nobs[rows[is_short]].max():g}, no effect gives {listed(names)} the "
+            "target power, so those rows are NaN; raise nobs"
+        )
+    nc[rows[is_short]], rows = np.nan, rows[~is_short]
+    if rows.size:
+        ones = np.ones(rows.size)
+        root = increasing_root(
+            lambda x, among: excess(np.maximum(x**2 - 1, 0), rows[among]),
+            np.sqrt(nc[rows] + 1),
+            ones,
+            ones,
+        )
+        nc[rows] = root**2 - 1
+    return nc
+
+
+def _refitted(
+    curve: PowerCurve, errors: VariesWithEffect, at: Points, needed: Array
+) -> tuple[float, float]:
+    """The factor and the estimate at which the standard error is the one that goes with them."""
+    stated, units = errors.effect_size(at), curve.units[at.scenario[0], at.test[0]]
+    first = curve.sampling(at)
+    is_single = first.df_num[0] == 1
+    if not (stated or is_single):
+        return np.inf, np.nan
+
+    def size_needed(here: Sampling, size: float) -> float:
+        if not is_single:
+            return float(size * np.sqrt(needed[0] / here.nc[0]))
+        std_err = here.std_err * abs(units)
+        if size and here.nc[0] and not curve.decision.needs_units:  # as the test's own λ implies
+            std_err = np.abs(size * units) / np.sqrt(here.nc)
+        moved = curve.decision.with_nc(replace(first, std_err=std_err), needed)
+        return float(moved.estimate[0] / units)
+
+    start = size_needed(errors.sampling_at_size(at, stated), stated)
+    try:
+        size = optimize.fixed_point(
+            lambda x: size_needed(errors.sampling_at_size(at, float(x)), float(x)),
+            start,
+            xtol=1e-7,
+            maxiter=40,
+        ).item()
+    except (RuntimeError, ValueError):  # the means reach their bounds first
+        size = np.copysign(np.inf, start)
+    return size / stated if stated else np.inf, size * units if is_single else np.nan
+
+
+def _factor_needed(curve: PowerCurve, at: Points, target: Array, alpha: Array) -> Array:
+    """The factor on all the effects at which a test or joint outcome has the target power."""
+    # λ grows as the square of that factor, so the rough size gives a start.
+    factor: Array = np.sqrt(curve.decision.rough_size(curve.sampling(at), target, alpha) / at.nobs)
+    rows = np.flatnonzero(np.isfinite(factor))
+
+    def excess(log_factor: Array, i: Array) -> Array:
+        power = curve.power(at.take(i)._replace(effect=np.exp(log_factor)), alpha[i])
+        gap: Array = probit(power) - probit(target[i])
+        return gap
+
+    if rows.size:
+        start, function = np.log(factor[rows]), in_any_shape(excess)
+        bracket = elementwise.bracket_root(
+            function, start - 0.3, start + 0.1, args=(rows,), maxiter=8
+        ).bracket
+        found = elementwise.find_root(
+            function, bracket, args=(rows,), tolerances={"fatol": ROUGH, "xatol": 1e-6}
+        )
+        # Without adjustment, any pair may be found often enough however small the effects are.
+        factor[rows] = np.where(found.success, np.exp(found.x), 0)
+    return factor
