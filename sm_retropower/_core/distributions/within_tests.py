@@ -12,7 +12,7 @@ from ..arrays import Array
 from .power import f_power
 from .tails import f_critical, f_sf
 
-WITHIN_TESTS = ("univariate", "greenhouse-geisser", "hotelling-lawley")
+WITHIN_TESTS = ("univariate", "greenhouse-geisser", "hotelling-lawley", "mmrm")
 
 
 class Moments(NamedTuple):

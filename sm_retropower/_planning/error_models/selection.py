@@ -7,6 +7,7 @@ from ..._wording import shown
 from .declaration import Declaration
 from .glm import GLM
 from .independent import INDEPENDENT
+from .mmrm import MMRM
 from .random_effects import RANDOM_EFFECTS
 from .repeated_measures import REPEATED_MEASURES
 from .sampled import SAMPLED_PREDICTORS
@@ -16,6 +17,7 @@ from .unequal_variances import UNEQUAL_VARIANCES
 _MODELS: tuple[Declaration[Any], ...] = (
     GLM,
     RANDOM_EFFECTS,
+    MMRM,
     REPEATED_MEASURES,
     UNEQUAL_VARIANCES,
     SAMPLED_PREDICTORS,

@@ -14,4 +14,8 @@ REPEATED_MEASURES = Declaration(
     study_size=study_size,
     simulator=Subjects,
     facts=facts,
+    advice={
+        "retention": "That is so for this within_test, which needs every visit of a subject. Leave "
+        "it out to plan an MMRM; or leave retention out, and pass dropout= to sample_size"
+    },
 )

@@ -12,13 +12,11 @@ from ...parts import Sampling
 def power_change(
     sampling: Sampling,
     level: Array,
-    power: Array | None,
+    power: Array,
     nc_share: Array | float = 1.0,
     f_factor: Array | float = 1.0,
 ) -> Array:
     """For F tests with this power: its change if λ and the statistic are multiplied so."""
-    if power is None:
-        power = sampling.f_power(sampling, level)
     u, v = sampling.df_num, sampling.df_denom
     critical = f_critical(level, u, v)
     # Near 1, the power no longer tells λ. The least λ that has it shows the largest change.

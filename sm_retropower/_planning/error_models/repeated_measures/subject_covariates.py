@@ -66,9 +66,7 @@ class Imbalance(NamedTuple):
         """Of λ, at the mean of B."""
         return self._share_of_nc(self.df / (self.df + self.covariates))
 
-    def caveat(
-        self, sampling: Sampling, names: list[str], level: Array, power: Array | None = None
-    ) -> str:
+    def caveat(self, sampling: Sampling, names: list[str], level: Array, power: Array) -> str:
         loss = -power_change(sampling, level, power, nc_share=self.typical_share())
         if not (is_off := loss > 0.027).any():
             return ""

@@ -1,0 +1,101 @@
+"""Trials in which chance decides who leaves and when, analysed by REML."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from ...._core.arrays import Array
+from ...._core.mixed.gls import wald
+from ...parts import UNTESTABLE, Draw, Statistics
+from ..repeated_measures.simulator import symmetric_root
+from ..repeated_measures.subject_covariates import draw_covariates
+from .estimation import can_be_fitted, fit_reml
+from .formulas import Mmrm
+from .unstructured import Model, studies_of
+
+
+def _visits_seen(retention: Array) -> Array:
+    """A row for each set of visits that some subjects attend."""
+    seen = retention[:, None] >= retention[:, :, None]
+    distinct: Array = np.unique(seen.reshape(-1, retention.shape[1]), axis=0)
+    return distinct
+
+
+def study_size(errors: Mmrm, nobs: int) -> int:
+    visits, between = errors.visits, errors.group_basis.shape[1] + errors.spec.options.covariates
+    variances, kinds = visits * (visits + 1) // 2, len(_visits_seen(errors.retention))
+    return int(max(nobs * (visits + between), variances * visits**2 * max(kinds, between**2)))
+
+
+class TrialsWithLosses:
+    """Responses have the axes replicate × subject × visit, with NaN for a missed visit.
+
+    A trial in which too few subjects stay for the model to be fitted is not significant.
+    """
+
+    def __init__(self, errors: Mmrm, nobs: int, sigma: float, rng: np.random.Generator):
+        self._errors, self._sigma, self._rng = errors, sigma, rng
+        allocation, visits = errors.allocation, errors.visits
+        self.group = np.repeat(np.arange(len(allocation.weights)), allocation.counts_at(nobs))
+        self.covariates = np.zeros((1, 0, nobs))  # replicate × covariate × subject
+        self._mixing = sigma * symmetric_root(errors.covariance)
+        # The groups' z have a mean square of 1, as the covariates have.
+        self._z = (errors.group_basis / np.sqrt(allocation.shares)[:, None])[self.group]
+        basis = errors.spec.source.model.span.basis
+        means = errors.group_basis.T @ basis.reshape(len(allocation.weights), -1)
+        slopes = np.eye(errors.spec.options.covariates * visits)
+        restriction = block_diag(means.reshape(-1, basis.shape[1]), slopes)
+        self._model = Model(_visits_seen(errors.retention), restriction, errors.root)
+        # From vec B to the coefficients of the design's own basis.
+        self._to_basis = restriction[:, : basis.shape[1]].T * np.sqrt(allocation.basis)
+        self._scenarios = errors.spec.source.model.y.T @ basis
+        self._x = errors.x.reshape(*errors.retention.shape, -1)
+
+    def responses(self, reps: int, draw: Draw) -> Iterator[Array]:
+        """The covariates' own effect is left out, since the analysis removes it exactly."""
+        errors, nobs = self._errors, len(self.group)
+        self.covariates = draw_covariates((reps, errors.spec.options.covariates, nobs), self._rng)
+        is_seen = self._rng.random((reps, nobs, 1)) < errors.retention[self.group]
+        noise = np.where(is_seen, draw((reps, nobs, errors.visits)) @ self._mixing, np.nan)
+        for means in errors.spec.source.cells.means.T:
+            yield means.reshape(-1, errors.visits)[self.group] + noise
+
+    def statistics(self, y: Array) -> list[Statistics]:
+        errors, reps = self._errors, len(y)
+        # The fit is to departures from rough means, so that large ones cost it no digits.
+        rough = self._rough_coefficients(y[0])
+        departures = (y - (self._x @ rough)[self.group]) / self._sigma
+        groups = np.broadcast_to(self._z, (reps, *self._z.shape))
+        z = np.concatenate([groups, self.covariates.swapaxes(1, 2)], axis=2)
+        studies = studies_of(self._model, z, departures)
+        fitted = np.flatnonzero(can_be_fitted(studies))
+        if not fitted.size:
+            return [_no_fit(reps, df) for df in errors.estimands.df]
+        b, fit, known = fit_reml(studies.take(fitted))
+        coefficients, found = rough + self._sigma * b @ self._to_basis.T, []
+        for test, hypothesis in enumerate(errors.estimands.each):
+            if not hypothesis.df:
+                found.append(UNTESTABLE)
+                continue
+            functions = errors.functions[test]
+            tested = wald(fit, known, functions @ self._to_basis, errors.rows[test])
+            departure = coefficients @ functions.T - hypothesis.offset
+            own = _no_fit(reps, hypothesis.df)
+            own.f[fitted] = tested.statistic(departure / self._sigma) / hypothesis.df
+            own.df_denom[fitted], own.estimate[fitted] = tested.df_denom, departure[:, 0]
+            own.std_err[fitted] = self._sigma * np.sqrt(tested.covariance[:, 0, 0])
+            found.append(own)
+        return found
+
+    def _rough_coefficients(self, y: Array) -> Array:
+        """Those of the scenario that is nearest to one trial."""
+        misses = [np.nansum((y - (self._x @ each)[self.group]) ** 2) for each in self._scenarios]
+        nearest: Array = self._scenarios[np.argmin(misses)]
+        return nearest
+
+
+def _no_fit(reps: int, df_num: float) -> Statistics:
+    """Results that no decision finds significant."""
+    f, estimate, std_err = np.full((3, reps), np.nan)
+    return Statistics(f, np.array([df_num]), np.full(reps, np.inf), estimate, std_err)

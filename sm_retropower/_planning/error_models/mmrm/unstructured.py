@@ -1,0 +1,176 @@
+"""The REML likelihood of an unstructured covariance, for a batch of studies at once.
+
+A subject has q values z, which describe the group and the covariates, and the means B'z at the T
+visits. The formula restricts B to vec B = Aβ. Subjects who were seen at the same visits are one
+kind, and enter by their sums of products. The covariance is Σ = LΘL', and θ lists Θ's entries.
+
+This is the likelihood of `_core.mixed.reml` in a form whose cost does not grow with the subjects.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ...._core.arrays import Array
+from ...._core.mixed.gls import Gls, trace_products
+from ...._core.mixed.reml import component_parts, entries
+
+
+@dataclass(frozen=True)
+class Model:
+    seen: Array  # kinds × visits, true where a kind is observed
+    restriction: Array  # A, with orthonormal columns
+    root: Array  # L
+
+    @property
+    def visits(self) -> int:
+        return len(self.root)
+
+    def attending(self, visits: Array) -> Array:
+        """The kinds that are seen at all of these."""
+        return np.flatnonzero(self.seen[:, visits].all(axis=1))
+
+    @cached_property
+    def parts(self) -> Array:
+        """The Gₖ, for which Σ = Σ θₖGₖ."""
+        return np.array(component_parts(self.root))
+
+    @cached_property
+    def entries(self) -> Array:
+        """The row and the column of each θₖ in Θ."""
+        return np.array(entries(self.visits)).T
+
+
+class Fit(NamedTuple):
+    """Generalized least squares at some θ. All but the first three run by study and kind."""
+
+    b: Array  # vec B
+    covariance: Array  # of vec B
+    log_determinants: Array  # the sum of those in the deviance
+    inverses: Array  # V⁻¹, with 0 for the visits that are missed
+    cross: Array  # the products of z and the residuals
+    residual: Array  # the products of the residuals
+    used: Array  # what estimating B takes from those, on average
+
+
+class Studies(NamedTuple):
+    """The arrays start with the axes study × kind."""
+
+    model: Model
+    counts: Array
+    zz: Array
+    zy: Array
+    yy: Array
+
+    def take(self, problems: Array) -> "Studies":
+        arrays = (self.counts, self.zz, self.zy, self.yy)
+        return Studies(self.model, *(values[problems] for values in arrays))
+
+    def precision(self, inverses: Array) -> Array:
+        """X'V⁻¹X, which is that of β."""
+        restriction = self.model.restriction
+        precision: Array = restriction.T @ _kronecker_sum(self.zz, inverses) @ restriction
+        return precision
+
+    def fit(self, theta: Array) -> Fit:
+        model, visits = self.model, self.model.visits
+        studies, kinds, q, _ = self.zz.shape
+        both_seen = model.seen[:, :, None] & model.seen[:, None]
+        padded = np.where(both_seen, np.tensordot(theta, model.parts, 1)[:, None], np.eye(visits))
+        inverses = np.where(both_seen, np.linalg.inv(padded), 0)
+        precision = self.precision(inverses)
+        log_determinants = np.linalg.slogdet(precision)[1]
+        log_determinants += (self.counts * np.linalg.slogdet(padded)[1]).sum(axis=1)
+        covariance = model.restriction @ np.linalg.inv(precision) @ model.restriction.T
+        scores = (self.zy @ inverses).sum(axis=1).reshape(studies, -1, 1)
+        b = (covariance @ scores).reshape(studies, 1, q, visits)
+        cross = self.zy - self.zz @ b
+        by_pair_of_z = covariance.reshape(studies, q, visits, q, visits).swapaxes(2, 3)
+        used = self.zz.reshape(studies, kinds, -1) @ by_pair_of_z.reshape(studies, q * q, -1)
+        return Fit(
+            b.reshape(studies, -1),
+            covariance,
+            log_determinants,
+            inverses,
+            cross,
+            residual=self.yy - self.zy.swapaxes(2, 3) @ b - b.swapaxes(2, 3) @ cross,
+            used=used.reshape(self.yy.shape),
+        )
+
+    def deviance(self, theta: Array) -> Array:
+        fit = self.fit(theta)
+        deviance: Array = fit.log_determinants + (fit.inverses * fit.residual).sum(axis=(1, 2, 3))
+        return deviance
+
+    def derivatives(self, theta: Array) -> tuple[Gls, Array, Array]:
+        """The fit of vec B at θ, and the gradient and Hessian of the deviance there."""
+        fit, parts = self.fit(theta), self.model.parts
+        counted = self.counts[..., None, None] * fit.inverses
+        used, residual = (fit.inverses @ m @ fit.inverses for m in (fit.used, fit.residual))
+
+        def traces(matrices: Array) -> Array:
+            """Σ tr GₖM, over the kinds' M."""
+            return np.tensordot(matrices.sum(axis=1), parts, ([1, 2], [1, 2]))
+
+        def double_traces(matrices: Array) -> Array:
+            """Σ tr GₖV⁻¹GₗM, over the kinds' M."""
+            flat = parts.reshape(len(parts), -1)
+            products: Array = flat @ _kronecker_sum(fit.inverses, matrices) @ flat.T
+            return products
+
+        weighted_parts, pulls = self._weighted_parts(fit)
+        spent = fit.covariance[:, None] @ weighted_parts
+        ml_information = double_traces(counted)
+        reml_information = ml_information - 2 * double_traces(used) + trace_products(spent, spent)
+        found = Gls(
+            fit.covariance,
+            slopes=spent @ fit.covariance[:, None],
+            ml_information=ml_information,
+            reml_information=reml_information,
+            ml_traces=traces(counted),
+            reml_traces=traces(counted - used),
+            ratios=[],
+            weighted=[],
+        )
+        moving_b = pulls @ fit.covariance @ pulls.swapaxes(1, 2)
+        hessian = 2 * double_traces(residual) - reml_information - 2 * moving_b
+        return found, found.reml_traces - traces(residual), hessian
+
+    def _weighted_parts(self, fit: Fit) -> tuple[Array, Array]:
+        """X'V⁻¹GₖV⁻¹X and X'V⁻¹GₖV⁻¹r, for the X of vec B and the residuals r."""
+        rows, columns = self.model.entries
+        # Gₖ is H + H', where H is the product of two columns of L, halved if they are the same.
+        weighted_columns = self.model.root.T @ fit.inverses
+        first = weighted_columns[:, :, rows] * np.where(rows == columns, 0.5, 1)[:, None]
+        second = weighted_columns[:, :, columns]
+        half = _kronecker_sum(self.zz, first[..., None] @ second[..., None, :])
+        cross = fit.cross.swapaxes(2, 3)
+        pulls = sum(
+            (one @ cross).transpose(0, 2, 3, 1) @ other.swapaxes(1, 2)
+            for one, other in ((first, second), (second, first))
+        )
+        return half + half.swapaxes(2, 3), np.reshape(pulls, half.shape[:3])
+
+
+def _kronecker_sum(first: Array, second: Array) -> Array:
+    """Σ Aₖ ⊗ Bₖ over the kinds, by study. `second` may have a stack of B for each kind."""
+    studies, kinds, size, _ = first.shape
+    *stack, _, other = second.shape[2:]
+    products = first.reshape(studies, kinds, -1).swapaxes(1, 2) @ second.reshape(studies, kinds, -1)
+    in_order = products.reshape(studies, size, size, -1, other, other).transpose(0, 3, 1, 4, 2, 5)
+    total: Array = in_order.reshape(studies, *stack, size * other, size * other)
+    return total
+
+
+def studies_of(model: Model, z: Array, y: Array) -> Studies:
+    """`z` and `y` have the axes study × subject × value. A missed visit is NaN."""
+    is_seen, q = ~np.isnan(y), z.shape[2]
+    digits = 2.0 ** np.arange(model.visits)
+    belongs = (model.seen @ digits)[:, None, None] == is_seen @ digits
+    values = np.concatenate([z, np.where(is_seen, y, 0)], axis=2)
+    by_kind = [(values * of_kind[..., None]).swapaxes(1, 2) @ values for of_kind in belongs]
+    products = np.stack(by_kind, axis=1)
+    zz, zy, yy = products[..., :q, :q], products[..., :q, q:], products[..., q:, q:]
+    return Studies(model, belongs.sum(axis=2).T, zz, zy, yy)
