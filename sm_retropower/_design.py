@@ -12,7 +12,7 @@ from . import _checks as checks
 from ._planning.allocation import warn_if_coarse
 from ._planning.decisions.choice import t_test
 from ._planning.inputs.arguments import specify
-from ._planning.inputs.from_pilot import specify_from_pilot
+from ._planning.inputs.from_pilot import main_study
 from ._planning.inputs.pairs import specify_pairs
 from ._planning.inputs.specification import Specification
 from ._planning.inputs.standardized import specify_effect, warn_if_on_another_scale
@@ -29,12 +29,13 @@ from ._report.plan.description import describe
 from ._report.plan.plan_summary import plan_summary
 from ._report.plots.means_plot import draw_means
 from ._sources.means.exemplary import exemplary_fit
-from ._sources.means.formula import parse_formula
+from ._sources.means.formula import Formula, parse_formula
 from ._sources.means.textbook import read_textbook
 from ._sources.means.typed_means import as_frame
 from ._sources.variances.statement import RandomEffects
 from ._storage.migration import migrate
 from ._storage.plain_data import Stored, restore, store
+from ._warnings import warn
 from ._wording import listed, shown, unused_name
 
 if TYPE_CHECKING:
@@ -129,13 +130,14 @@ class Design:
         dispersion: float | None = None,
         test: str = "lr",
     ):
-        if not isinstance(formula, str):
-            raise TypeError(
-                f"formula must be a string such as 'mean ~ A * B', not {shown(formula)}"
-            )
+        given: Any = formula  # from_fit passes a Formula
+        if not isinstance(given, str | Formula):
+            raise TypeError(f"formula must be a string such as 'mean ~ A * B', not {shown(given)}")
         frame = as_frame(means)
+        if isinstance(given, str):
+            given = parse_formula(given, list(frame.columns), _scope_of_caller())
         spec = specify(
-            parse_formula(formula, list(frame.columns), _scope_of_caller()),
+            given,
             frame,
             weights=weights,
             contrasts=contrasts,
@@ -157,14 +159,8 @@ class Design:
             test=test,
         )
         self._planner = Planner(spec)
-        self._planner.warn_about_the_design()
-
-    @classmethod
-    def _stated(cls, spec: Specification) -> "Design":
-        """A design that is new, and so has not yet given its warnings."""
-        design = cls._of(spec)
-        design._planner.warn_about_the_design()
-        return design
+        for message in self._planner.errors.doubts:
+            warn(message)
 
     @classmethod
     def _of(cls, spec: Specification) -> "Design":
@@ -237,7 +233,7 @@ class Design:
         >>> rp.Design.from_effect({"arm": 2, "dose": 3}, f=0.25).sample_size()["nobs"].tolist()
         [132.0, 162.0, 162.0]
         """
-        return cls._stated(specify_effect(levels, f, eta_sq, options))
+        return cls._of(specify_effect(levels, f, eta_sq, options))
 
     @classmethod
     def from_fit(
@@ -247,6 +243,9 @@ class Design:
         *,
         weights: str = "equal",
         robust: bool = False,
+        sampled: bool | str | Sequence[str] | None = None,
+        effect: Mapping[str, float] | None = None,
+        groups: str | None = None,
         **options: Any,
     ) -> "Design":
         """The main study for a pilot: its factors, fitted means, number of covariates and σ.
@@ -257,8 +256,7 @@ class Design:
         Parameters
         ----------
         fit : fit
-            An unweighted fit from a formula, in which no covariate interacts with a factor; or a
-            MixedLM fit whose groups have a common layout, which also gives the random effects.
+            An unweighted fit from a formula. A MixedLM fit also gives the random effects.
         means : DataFrame, optional
             Means to use instead of the fitted ones: a column for each factor, and one named as the
             response. Without that name, every other column is a scenario.
@@ -266,6 +264,15 @@ class Design:
             "equal", "observed" for the pilot's own cell sizes, or a column of `means`.
         robust : bool
             Must be False: a robust covariance gives a design no σ.
+        sampled : str, list of str or True, optional
+            The predictors that the main study will observe and not set. The pilot's rows are then
+            its population, and a pickle of the design holds them. The default is True for a pilot
+            that has no factors or slopes that differ, or where `effect` names a slope.
+        effect : dict, optional
+            Sizes for coefficients or 1-df contrasts, as in ``{"smoke": -200}``. Those are held, and
+            the others are refitted.
+        groups : str, optional
+            For a MixedLM pilot with crossed effects, the unit that `nobs` is to count.
         **options
             As for `Design`. `blocks` may name the pilot's block factor, so that a larger study
             has more blocks.
@@ -276,7 +283,12 @@ class Design:
         >>> rp.Design.from_fit(pilot).sample_size()["nobs"].tolist()
         [120.0, 36.0, 66.0]
         """
-        return cls._stated(specify_from_pilot(fit, means, weights, robust, options))
+        own = {"sampled": sampled, "groups": groups}
+        study = main_study(fit, means, weights, robust, effect, options | own)
+        formula: Any = study.pilot.formula
+        design = cls(formula, study.pilot.means, **study.options)
+        design._planner.spec = study.completed(design._planner.spec)
+        return design
 
     def __repr__(self) -> str:
         return as_plain_text(describe(self._planner))

@@ -43,10 +43,6 @@ class Planner:
         self._declared = choose_error_model(spec.options.given)
         self.errors: ErrorModel = self._declared.formulas(spec, self.estimands)
 
-    def warn_about_the_design(self) -> None:
-        for message in self.errors.doubts:
-            warn(message)
-
     def facts(self) -> ErrorFacts:
         return self._declared.facts(self.errors)
 

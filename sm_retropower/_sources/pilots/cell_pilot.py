@@ -27,9 +27,13 @@ from ..typed_text import tidy
 _MOST_CELLS = 100_000
 WEIGHT = "(cell size)"
 _BLOCK_NAME = re.compile(r"bloc|blk|batch|^rep(s|l.*)?$|litter|site|subject", re.IGNORECASE)
+_RESCALE = (
+    "followup(fit, effect={...}) gives the size for an effect that you name, and "
+    "power_details(fit, nobs=...) its power at other sizes"
+)
 ROBUST_PILOT = (
     "A Design takes the errors to be independent. For robust tests at other sizes, use "
-    "power_details(fit, nobs=..., robust=True)"
+    "followup(fit, effect={...}, robust=True) or power_details"
 )
 
 
@@ -47,7 +51,8 @@ def read_pilot(
 ) -> Pilot:
     layout, model = fit.model.layout, fit.model
     check_pilot(fit, means, weights, contrasts)
-    _check_portable(fit)
+    check_one_sigma(fit)
+    _check_cells(fit)
     kept = [f for f in range(len(layout.factors)) if f != _block_factor(fit, block)]
     factors = [layout.factors[f] for f in kept]
     names, observed = [factor.name for factor in factors], weights == "observed"
@@ -70,9 +75,14 @@ def read_pilot(
         frame,
         weights_column(weights),
         {"covariates": model.span.rank - cells.rank},
-        float(np.sqrt(fit.inference.mse)),
-        fit.inference.test(Hypothesis(model.x[:, :0])).df_denom,
+        *error_estimate(fit),
     )
+
+
+def error_estimate(fit: Fit) -> tuple[float, float]:
+    """σ, and its df."""
+    df = fit.inference.test(Hypothesis(fit.model.x[:, :0])).df_denom
+    return float(np.sqrt(fit.inference.mse)), df
 
 
 def check_pilot(fit: Fit, means: Any, weights: Any, contrasts: Any) -> None:
@@ -113,9 +123,13 @@ def pilot_formula(fit: Fit, terms: list[Term], scenarios: list[str]) -> Formula:
         found += [
             Part.of_column(label, column_name(label, ()) or label) for label in term.covariates
         ]
-        return tuple(sorted(found, key=lambda part: f":{term.name}:".find(f":{part.label}:")))
+        return in_order_of(term, found)
 
     return Formula(scenarios, [(), *map(parts, terms)])
+
+
+def in_order_of(term: Term, parts: list[Part]) -> tuple[Part, ...]:
+    return tuple(sorted(parts, key=lambda part: f":{term.name}:".find(f":{part.label}:")))
 
 
 def _block_factor(fit: Fit, block: str | None) -> int | None:
@@ -163,33 +177,36 @@ def _warn_if_unbalanced(fit: Fit, factors: Span) -> None:
         warn(
             f"the pilot's {listed(names)} differs between its "
             "cells, but a Design takes covariates to be balanced, which gives more power. Unless "
-            "the main study is randomized, use power_details(fit, nobs=...)"
+            "the main study is randomized, pass sampled=True"
         )
 
 
-def _check_portable(fit: Fit) -> None:
-    layout = fit.model.layout
-    mixed = [term.name for term in layout.terms if term.factors and term.covariates]
-    for applies, cause in (
-        (not layout.factors, "it has no factors, so it has no cells"),
-        (bool(mixed), f"in {listed(mixed)} the effect of a factor depends on a covariate"),
-        (not fit.matrices.data.equal_variances, "its weights or covariance leave it without one σ"),
-    ):
-        if applies:
-            refuse_pilot(cause)
+def check_one_sigma(fit: Fit) -> None:
+    if not fit.matrices.data.equal_variances:
+        refuse_pilot("its weights or covariance leave it without one σ")
 
 
-def refuse_pilot(
-    cause: str, advice: str = "power_details(fit, nobs=...) gives its power at other sizes"
-) -> NoReturn:
+def _check_cells(fit: Fit) -> None:
+    layout, advice = fit.model.layout, "Pass sampled=True, to take its rows as the population"
+    if not layout.factors:
+        refuse_pilot("it has no factors, so it has no cells", advice if layout.terms else _RESCALE)
+    if mixed := [term.name for term in layout.terms if term.factors and term.covariates]:
+        refuse_pilot(f"in {listed(mixed)} the effect of a factor depends on a covariate", advice)
+
+
+def refuse_pilot(cause: str, advice: str = _RESCALE) -> NoReturn:
     raise ValueError(f"this pilot cannot be carried over to a Design: {cause}. {advice}")
 
 
-def _check_contrasts(fit: Fit, contrasts: Any) -> None:
-    """The design has the default coding, so its coefficients may not be the pilot's."""
+def has_default_coding(fit: Fit) -> bool:
+    """A design has the default coding, so otherwise its coefficients are not the pilot's."""
     layout = fit.model.layout
     plain = all(f.label in (quoted(f.name), f"C({quoted(f.name)})") for f in layout.factors)
-    if isinstance(contrasts, Mapping) and not (plain and layout.intercept is not None):
+    return plain and (layout.intercept is not None or not layout.has_constant)
+
+
+def _check_contrasts(fit: Fit, contrasts: Any) -> None:
+    if isinstance(contrasts, Mapping) and not has_default_coding(fit):
         for name, spec in contrasts.items():
             if not isinstance(spec, Mapping):
                 raise ValueError(
@@ -208,11 +225,16 @@ def row_levels(fit: Fit) -> pd.DataFrame:
     layout, recoding, exog = fit.model.layout, fit.model.recoding, fit.results.model.exog
     levels = {}
     for f, factor in enumerate(layout.factors):
-        term = next((t for t in layout.terms if f in t.factors and not t.covariates), None)
-        if term is None:
-            refuse_pilot(f"{factor.name!r} enters it only together with a covariate")
+        term = min((t for t in layout.terms if f in t.factors), key=lambda t: len(t.covariates))
         indicators, shape = recoding.indicators(term)
-        codes = exog @ (recoding.from_model @ (indicators @ np.indices(shape)[1 + f].ravel()))
+        slope, *codes_of = np.indices(shape).reshape(len(shape), -1)
+        by_cell = recoding.from_model @ indicators
+        codes = np.zeros(len(exog))
+        # Where the factor enters only with a covariate, each cell's column is that covariate.
+        for first in range(shape[0]):
+            size = exog @ by_cell[:, slope == first].sum(axis=1)
+            coded = exog @ (by_cell[:, slope == first] @ codes_of[f][slope == first])
+            np.divide(coded, size, out=codes, where=np.abs(size) > 1e-9 * np.abs(size).max())
         levels[factor.name] = _level_column(fit, factor, np.rint(codes).astype(int))
     return pd.DataFrame(levels, index=range(len(exog)))
 
@@ -235,7 +257,7 @@ def _fitted_means(fit: Fit, response: str, observed: bool) -> pd.DataFrame:
     elif (count := math.prod(len(factor.levels) for factor in layout.factors)) > _MOST_CELLS:
         raise ValueError(
             f"the pilot's factors have {count:,} combinations; pass weights='observed' to keep "
-            "its own cells, or use power_details(fit, nobs=...)"
+            "its own cells, or sampled=True"
         )
     else:
         cells = np.argwhere(Occupancy(model).possible(set(range(len(layout.factors)))))

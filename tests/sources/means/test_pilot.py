@@ -69,8 +69,6 @@ def test_means_that_matter_replace_the_pilots(warp):
 @pytest.mark.parametrize(
     ("make", "cause"),
     [
-        (lambda d: smf.ols("y ~ A * x", d), "'A:x'"),
-        (lambda d: smf.ols("y ~ x", d), "no factors"),
         (lambda d: smf.wls("y ~ A", d, weights=d.w), "weights"),
         (lambda d: sm.OLS(d.y, d.x), "arrays"),
     ],
