@@ -1,4 +1,4 @@
-"""Power analysis for statsmodels linear models: fits, ANOVA tables and planned studies."""
+"""Power analysis for statsmodels linear models and GLMs: fits, ANOVA tables and planned studies."""
 
 from . import datasets
 from ._classic.bias_study import estimator_study

@@ -14,7 +14,8 @@ def error_df(nobs: Array | float, spent: float, block_size: Array | float) -> Ar
     Without blocks, `block_size` is inf.
     """
     blocks = np.where(np.isinf(block_size), 1, nobs / block_size)
-    return np.asarray(nobs - spent - (blocks - 1))
+    df: Array = nobs - spent - (blocks - 1)
+    return df
 
 
 def size_with_df(df: Array | float, spent: float, block_size: Array | float) -> Array:
@@ -38,7 +39,8 @@ class GroupFit:
     def means(self, y: Array) -> Array:
         counts = self.allocation.counts
         totals = np.add.reduceat(y.sum(axis=-2), np.cumsum(counts) - counts, axis=-1)
-        return np.asarray(totals / (counts * y.shape[-2]))
+        means: Array = totals / (counts * y.shape[-2])
+        return means
 
     def residuals(self, y: Array, means: Array, blocks: bool) -> Array:
         """With the last two axes made one."""
@@ -47,4 +49,5 @@ class GroupFit:
         residuals = y - fitted[..., None, self.group]
         if blocks:
             residuals -= residuals.mean(axis=-1, keepdims=True)
-        return np.asarray(residuals.reshape(*y.shape[:-2], -1))
+        in_one_row: Array = residuals.reshape(*y.shape[:-2], -1)
+        return in_one_row

@@ -34,7 +34,8 @@ class Independent:
 
     def error_sd(self, sigma: Array | float) -> Array:
         """What the covariates leave of σ."""
-        return np.asarray(sigma * np.sqrt(1 - self.spec.options.covariate_r2))
+        left: Array = sigma * np.sqrt(1 - self.spec.options.covariate_r2)
+        return left
 
     def sampling(self, at: Points) -> Sampling:
         """λ = SS_Ha·(N/basis)/σ²."""

@@ -21,16 +21,19 @@ def welch_terms(functions: Array, variances: Array) -> tuple[Array, Array]:
 
 def welch_a(leverage: Array, sizes: Array) -> Array:
     """A = Σ m²/(n − 1)."""
-    return np.asarray((leverage**2 / (sizes - 1)).sum(axis=-1))
+    a: Array = (leverage**2 / (sizes - 1)).sum(axis=-1)
+    return a
 
 
 def welch_df(df_num: Array | float, a: Array) -> Array:
-    return np.asarray(df_num * (df_num + 2) / (3 * a))
+    df: Array = df_num * (df_num + 2) / (3 * a)
+    return df
 
 
 def johansen_divisor(df_num: float, a: Array) -> Array:
     """What the Wald statistic is divided by to give Welch's F."""
-    return np.asarray(df_num + 2 * a - 6 * a / (df_num + 2))
+    divisor: Array = df_num + 2 * a - 6 * a / (df_num + 2)
+    return divisor
 
 
 def safe_cell_size(df_num: Array, level: Array) -> Array:
@@ -39,7 +42,8 @@ def safe_cell_size(df_num: Array, level: Array) -> Array:
     The rule is fitted to simulations: see tests/benchmarks/approximations.py.
     """
     z = ndtri(level / 2)
-    return np.asarray((3 + 0.75 * z**2) * np.sqrt(np.maximum(df_num - 1, 1)))
+    size: Array = (3 + 0.75 * z**2) * np.sqrt(np.maximum(df_num - 1, 1))
+    return size
 
 
 def small_cell_caveat(
