@@ -3,22 +3,23 @@
 from ..declaration import Declaration
 from .facts import facts
 from .formulas import MixedModel
-from .simulator import GroupedStudies, study_size
+from .simulator import simulator, study_size
 
 RANDOM_EFFECTS = Declaration(
     applies=lambda given: "random" in given,
     chosen_by="random=",
-    takes=frozenset({"random"}),
+    takes=frozenset({"random", "covariates", "covariate_r2", "retention", "sampled"}),
     formulas=MixedModel,
     study_size=study_size,
-    simulator=GroupedStudies,
+    simulator=simulator,
     facts=facts,
     advice={
         "within": "Leave it out: a column that is not in between= varies within a group. A common "
         "corr is a variance of corr·σ² for the groups, with sigma = σ·√(1 − corr)",
         "blocks": "Make the blocks the groups, and state the units within them as 'block:column', "
         "or with counts=",
-        "covariates": "Give the variances and sigma that are left after adjusting",
+        "random_covariates": "Leave it out: simulate draws the covariates, and so shows what their "
+        "chance imbalance costs",
         "sd": "Give one residual sigma; or, for SDs that differ between occasions, leave random "
         "out and use within= and corr=",
     },

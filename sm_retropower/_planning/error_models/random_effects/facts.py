@@ -1,29 +1,60 @@
 """What a report says about random effects."""
 
-from ...._sources.variances.statement import INTERCEPT, components
-from ...facts import Count, ErrorFacts, Groups, Variance
+from ...._sources.variances.statement import (
+    RandomEffects,
+    components,
+    group_columns,
+    mean_counts,
+    shared_counts,
+)
+from ...._sources.variances.units import constant_columns
+from ...._sources.variances.variance_keys import INTERCEPT
+from ...facts import RESIDUAL, Count, Covariates, ErrorFacts, Groups, Variance
+from ..sampler import population_facts
 from .formulas import MixedModel
 
 
 def facts(errors: MixedModel) -> ErrorFacts:
-    random = errors.random
+    random, options = errors.random, errors.spec.options
     variances = [
-        Variance(
-            component.grouping,
-            has_intercept=INTERCEPT in component.effects,
-            slopes=tuple(name for name in component.effects if name != INTERCEPT),
-            covariance=component.covariance,
-        )
-        for component in components(random)
+        Variance(c.grouping, INTERCEPT in c.effects, c.slopes, c.covariance)
+        for c in components(random)
     ]
-    counts = []
-    for name, count in random.counts.items():
-        groupings = [variance.grouping for variance in variances if name in variance.grouping]
-        is_shared = any(random.groups not in grouping for grouping in groupings)
-        counts.append(Count(name, count, has_effects=bool(groupings), is_shared=is_shared))
+    counts = [_count(random, name) for name in random.counts]
+    has_retention = options.retention is not None
+    leaver = errors.layout.subject.name if has_retention else ""
+    population = None
+    if options.sampled:
+        population = population_facts(errors.spec.source, options.sampled)
     return ErrorFacts(
         "mixed",
         unit=random.groups,
         observations=errors.group_size,
-        groups=Groups(random.between, counts, variances),
+        retention=options.retention,
+        covariates=_covariates(errors) if options.covariates else None,
+        groups=Groups(group_columns(random), counts, variances, bool(random.icc), leaver),
+        population=population,
     )
+
+
+def _count(random: RandomEffects, name: str) -> Count:
+    count, mean = random.counts[name], mean_counts(random)[name]
+    return Count(
+        name,
+        int(mean) if mean.is_integer() else mean,
+        between=constant_columns(random, name),
+        has_effects=any(name in component.grouping for component in components(random)),
+        is_shared=name in shared_counts(random),
+        sizes=count if isinstance(count, list) else (),
+        cv=random.cv.get(name, 0.0),
+    )
+
+
+def _covariates(errors: MixedModel) -> Covariates:
+    *sources, residual = errors.layout.sources
+    explained = {
+        component.key if component.slopes else ":".join(component.grouping): source.explained
+        for component, source in zip(components(errors.random), sources, strict=True)
+        if source.explained
+    }
+    return Covariates(errors.spec.options.covariates, explained | {RESIDUAL: residual.explained})

@@ -1,152 +1,178 @@
 """Random effects. λ is that of the GLS fit to the means, and the error df are Satterthwaite's."""
 
 from collections.abc import Iterator
+from functools import lru_cache, partial
+from typing import NamedTuple
 
 import numpy as np
 
 from ...._core.arrays import Array, correlation_of
-from ...._core.mixed.gls import Gls, Uncertainty, Wald, expected_uncertainty, gls, wald
-from ...._core.mixed.reml import variances_of
+from ...._core.distributions.quadrature import chi2_nodes
+from ...._core.mixed.gls import Gls, Stratum, Uncertainty, Wald, expected_uncertainty, gls, wald
+from ...._core.mixed.mixture import at_size
+from ...._core.mixed.reml import entries, variances_of
 from ...._hypotheses.term_rows import first_level_rows
-from ...._sources.variances.over_cells import lay_out
-from ...._wording import joined, listed
-from ...allocation import Allocation
+from ...._sources.variances.over_cells import Source, lay_out
+from ...._sources.variances.statement import group_columns, mean_counts
+from ...allocation import Allocation, whole_counts
 from ...estimands import Estimands
 from ...inputs.specification import Specification
-from ...parts import Points, Sampling
+from ...parts import Efficiency, Points, Sampling
+from . import soundness
+from .accuracy import few_groups_caveat
+from .group_sample import GroupSample, chance_in_nc
+from .kinds import kinds_by_size
 from .strata import Strata
 
 _BATCH_VALUES = 2_000_000
 # A shared effect that is averaged over more observations than this swamps the others' digits.
 _MOST_SHARING = 1e12
+_NC_NODES = 25
+
+
+class Fitted(NamedTuple):
+    """The GLS fits of some points, which are `rows` of those asked for."""
+
+    rows: Array
+    problem: Array  # for each of those points, which fit is its own
+    fit: Gls
+    shift: Array  # of the coefficients from those of least squares, for each scenario
 
 
 class MixedModel:
     def __init__(self, spec: Specification, estimands: Estimands):
-        random = spec.options.random
-        assert random is not None
-        self.spec, self.estimands, self.random = spec, estimands, random
-        cells, model = spec.source.cells, spec.source.model
-        self.layout = lay_out(random, cells)
-        first = np.unique(self.layout.kind, return_index=True)[1]
-        self.allocation = Allocation(cells.labels[random.between].iloc[first], cells.weights[first])
-        self.counts = np.array(list(random.counts.values()), dtype=float)
-        root, basis = np.sqrt(cells.weights)[:, None], model.span.basis
-        self.strata = Strata(self.layout, basis / root)
-        # What the formula misses of the means. GLS weighs that otherwise than least squares does.
-        self._misfit = (model.y - basis @ (basis.T @ model.y)) / root * (model.residual_ss > 0)
-        self.functions = [hypothesis.basis.T @ basis for hypothesis in estimands.each]
+        options, model = spec.options, spec.source.model
+        assert options.random is not None
+        self.spec, self.estimands, self.random = spec, estimands, options.random
+        soundness.check_covariate_r2(options)
+        self.layout = layout = lay_out(
+            self.random, spec.source, options.sampled, options.retention, options.covariate_shares
+        )
+        first = np.unique(layout.kind, return_index=True)[1]
+        between = [name for name in group_columns(self.random) if name in layout.cells.labels]
+        weights = layout.cells.weights[first]
+        # Adding up many probabilities rounds them, which must not hide a ratio such as 1:2.
+        if options.sampled and (whole := whole_counts(weights, rtol=1e-12)) is not None:
+            weights = whole * (weights.sum() / whole.sum())
+        self.allocation = Allocation(layout.cells.labels[between].iloc[first], weights)
+        self.counts = np.array(list(mean_counts(self.random).values()))
+        self.strata = Strata(layout, kinds_by_size(self.random))
+        # For each variance or covariance in θ, which source it is of.
+        self.source_of = np.array(
+            [i for i, s in enumerate(layout.sources) for _ in entries(len(s.covariance))]
+        )
+        self._variances = variances_of([s.covariance * (1 - s.explained) for s in layout.sources])
+        self.functions = [hypothesis.basis.T @ model.span.basis for hypothesis in estimands.each]
         self._rows = [first_level_rows(model, name, h) for name, h in spec.hypotheses.items()]
-        self._variances = variances_of([source.covariance for source in self.layout.sources])
-        shared = [source for source in self.layout.sources if source.is_shared]
+        # Whether every study of one size has the same layout.
+        self.is_fixed = not (
+            layout.stages
+            or options.covariates
+            or (layout.retention < 1).any()
+            or len(self.strata.sizes.chance) > 1
+        )
+        self._sample = lru_cache(4)(self._draw_sample)
+        self._one_group = lru_cache(8)(self._fit_one_group)
+        self._precisions = lru_cache(8)(self._sample_precisions)
+
+        shared = [source for source in layout.sources if source.is_shared]
         self._sharing = max((self.counts[~source.varies].prod() for source in shared), default=0)
         self.rises = not shared
         self.largest = 1e15 if self.rises else max(1e9 / self._sharing, 1e4)
-        self.ceiling = self._ceiling()
-        # Only random slopes make some contrasts of a term noisier than others.
-        self.depends_on_pattern = any(np.ptp(s.z) > 1e-9 for s in self.layout.sources)
+        self.ceiling = soundness.ceiling(self)
+        # Only random slopes and losses make some contrasts of a term noisier than others.
+        has_slopes = any(np.ptp(source.z) > 1e-9 for source in layout.sources)
+        self.depends_on_pattern = has_slopes or bool(np.ptp(layout.retention))
         self.sum_sq = np.full(estimands.sum_sq.shape, np.nan)  # it depends on σ
-        self.doubts: list[str] = []
-        self.smallest = np.full(len(estimands.names), self._smallest())
+        self.smallest = np.full(len(estimands.names), soundness.smallest_size(self))
+        self.doubts = soundness.idle_variances(self)
 
     @property
     def group_size(self) -> float:
-        """The mean number of observations in a group."""
+        """The mean number of observations that are planned for a group."""
         return float(self.allocation.shares[self.layout.kind].sum() * self.counts.prod())
 
-    def _ceiling(self) -> str:
-        shared = [
-            source for source in self.layout.sources if source.is_shared and source.covariance.any()
-        ]
-        counts = [
-            name for i, name in enumerate(self.random.counts) if any(s.varies[i] for s in shared)
-        ]
-        advice = (
-            f"raise the count of {listed(counts)}"
-            if counts
-            else "give them more levels in the means"
-        )
-        if not shared:
-            return ""
-        names, group = joined([source.name for source in shared]), self.random.groups
-        return f"the effects of {names} are the same for every {group}; {advice}"
-
-    def _typical_fit(self, groups: float, counts: Array) -> Gls:
-        """At variances that are all alike, for questions that do not depend on their values."""
-        alike = variances_of([np.eye(len(source.covariance)) for source in self.layout.sources])
-        strata = self.strata.at(np.full((1, len(self.allocation.weights)), groups), counts[None])
-        return gls(strata, alike[None])
-
-    def _smallest(self) -> float:
-        """The size from which every kind of group is there, and the variances can be estimated."""
-        # A count of 1 only merges two levels, which leaves their sum to be estimated.
-        counts = np.maximum(self.counts, 2)
-        known = expected_uncertainty(self._typical_fit(3, counts))
-        if known.unknown.any():
-            self._refuse(known)
-        kinds, every_kind = len(self.allocation.weights), 1 / self.allocation.shares.min()
-        needs_spare = kinds == 1 or expected_uncertainty(self._typical_fit(1, counts)).unknown.any()
-        size = max(every_kind, kinds + 1 if needs_spare else kinds)
-        if (self.counts == 1).any():
-            tests = np.flatnonzero(~np.isnan(self.estimands.df))
-            found = self.sampling(
-                Points(0 * tests, tests, np.full(tests.shape, 3 * size), 1.0 + 0 * tests)
-            )
-            if np.isnan(found.df_denom).any():
-                single = [name for name, count in self.random.counts.items() if count == 1]
-                raise ValueError(
-                    f"with a count of 1 for {listed(single)}, a variance that the tests need "
-                    "cannot be told apart from the fixed effects; raise that count"
-                )
-        return float(size)
-
-    def _refuse(self, known: Uncertainty) -> None:
-        share = np.abs(known.unknown[0]).max(axis=1) / np.abs(known.axes[0]).max(axis=1)
-        names = list(
-            dict.fromkeys(
-                s.name for s, part in zip(self.strata.source_of, share, strict=True) if part > 1e-3
-            )
-        )
-        if len(names) == 1:
-            raise ValueError(
-                f"the variance of {names[0]} cannot be told apart from the fixed effects, or from "
-                "its own other entries, in this layout; drop it, or give it more levels"
-            )
-        raise ValueError(
-            f"the variances of {joined(names[:-1])} and {names[-1]} cannot be told apart in this "
-            "layout; give their sum to one of them, or repeat the rows with counts="
-        )
+    def residual_sd(self, sigma: Array) -> Array:
+        """What the groups' shares of a total SD, and the covariates, leave of σ."""
+        sd: Array = sigma * np.sqrt(self._variances[-1])
+        return sd
 
     def theta(self, sigma: Array) -> Array:
-        """The variances over σ²."""
-        return np.column_stack([self._variances[:-1] / sigma[:, None] ** 2, np.ones(len(sigma))])
+        """The variances that the covariates leave, over the residual's."""
+        if self.random.icc:
+            return np.tile(self._variances / self._variances[-1], (len(sigma), 1))
+        ratios = self._variances[:-1] / self.residual_sd(sigma)[:, None] ** 2
+        return np.column_stack([ratios, np.ones(len(sigma))])
 
-    def wald(self, fit: Gls, known: Uncertainty, test: int) -> Wald:
-        return wald(fit, known, self.functions[test], self._rows[test])
+    def loadings(self, source: Source, sigma: float) -> Array:
+        """For each row, what multiplies a source's effects if they are standard normal."""
+        variances, axes = np.linalg.eigh(source.covariance)
+        loadings: Array = source.z @ axes * np.sqrt(np.maximum(variances, 0))
+        return loadings * sigma if self.random.icc else loadings
 
-    def _fits(self, at: Points) -> Iterator[tuple[Array, Array, Gls, Array]]:
-        """In batches: some of the points, the position of each in the batch, the fit, its shift."""
+    def _draw_sample(self, counts: tuple[float, ...]) -> GroupSample:
+        return GroupSample(self.random, self.layout, np.array(counts))
+
+    def _sample_precisions(self, sigma: float, counts: tuple[float, ...]) -> list[Array]:
+        return self._sample(counts).precisions(self.theta(np.array([sigma]))[0])
+
+    def mixture(self, groups: Array, counts: Array) -> list[Stratum]:
+        """The kinds of unit. Their x has the misfit of each scenario beside the model matrix."""
+        if self.layout.has_sampled_slopes:
+            return self._sample(tuple(counts[0])).strata(groups[0])
+        return self.strata.at(groups, counts)
+
+    def solve(self, groups: Array, counts: Array, theta: Array) -> tuple[Gls, Array]:
+        """The fit, and its shift: GLS weighs what the formula misses otherwise than OLS does."""
+        mixture, size = self.mixture(groups, counts), self.layout.rows.x.shape[1]
+        soundness.check_precision(self, mixture, counts, theta)
+        fit = gls([s if s.x is None else s._replace(x=s.x[..., :size]) for s in mixture], theta)
+        pull = sum(
+            (weighted.swapaxes(-1, -2) @ stratum.x[..., size:]).sum(axis=1)
+            for stratum, weighted in zip(mixture, fit.weighted, strict=True)
+            if weighted is not None and stratum.x is not None
+        )
+        return fit._replace(ratios=[], weighted=[]), fit.covariance @ pull
+
+    def _fit_one_group(self, settings: bytes) -> tuple[Gls, Array]:
+        """For rows of σ and the counts. The solver asks for the same ones at many sizes."""
+        rows = np.frombuffer(settings).reshape(-1, 1 + len(self.counts))
+        shares = np.tile(self.allocation.shares, (len(rows), 1))
+        return self.solve(shares, rows[:, 1:], self.theta(rows[:, 0]))
+
+    def counts_at(self, at: Points) -> Array:
+        return np.tile(self.counts, (len(at.nobs), 1)) if at.counts is None else at.counts
+
+    def fits(self, at: Points) -> Iterator[Fitted]:
+        """In batches. Without shared effects, the information is N times that of one group."""
         if at.counts is None and at.nobs.max(initial=0) * self._sharing > _MOST_SHARING:
             raise ValueError(
                 f"nobs={at.nobs.max():g} is too large for a design with crossed effects"
             )
-        counts = np.tile(self.counts, (len(at.nobs), 1)) if at.counts is None else at.counts
-        settings, setting = np.unique(
-            np.column_stack([at.nobs, at.sigma, counts]), axis=0, return_inverse=True
-        )
-        setting, step = setting.ravel(), max(_BATCH_VALUES // self.strata.values, 1)
+        asked = np.column_stack([at.sigma, self.counts_at(at), at.nobs]).astype(float)
+        settings, setting = _distinct_rows(asked)
+        step = max(_BATCH_VALUES // self.strata.values(), 1)
+        if self.layout.has_sampled_slopes:
+            step = 1
         for start in range(0, len(settings), step):
-            batch = settings[start : start + step]
-            groups, counts = batch[:, :1] * self.allocation.shares, batch[:, 2:]
-            fit = gls(self.strata.at(groups, counts), self.theta(batch[:, 1]))
-            misfit = self.strata.root_sizes(groups, counts)[:, :, None] * self._misfit
-            shift = fit.covariance @ np.asarray(fit.weighted[0])[:, 0].swapaxes(1, 2) @ misfit
+            batch, nobs = settings[start : start + step, :-1], settings[start : start + step, -1]
+            if self.rises:
+                distinct, which = _distinct_rows(batch)
+                one, shift = self._one_group(distinct.tobytes())
+                fit, shift = at_size(one, nobs, which), shift[which]
+            else:
+                groups = nobs[:, None] * self.allocation.shares
+                fit, shift = self.solve(groups, batch[:, 1:], self.theta(batch[:, 0]))
             rows = np.flatnonzero((setting >= start) & (setting < start + step))
-            yield rows, setting[rows] - start, fit, shift
+            yield Fitted(rows, setting[rows] - start, fit, shift)
+
+    def wald(self, fit: Gls, known: Uncertainty, test: int) -> Wald:
+        return wald(fit, known, self.functions[test], self._rows[test])
 
     def sampling(self, at: Points) -> Sampling:
         nc, df_denom, departure, std_err = np.full((4, len(at.test)), np.nan)
-        for rows, problem, fit, shift in self._fits(at):
+        sd = self.residual_sd(at.sigma)
+        for rows, problem, fit, shift in self.fits(at):
             known = expected_uncertainty(fit)
             for test in set(at.test[rows].tolist()):
                 if not self.estimands.each[test].df:
@@ -158,21 +184,90 @@ class MixedModel:
                     self.estimands.departures[test].T[scenario]
                     + shift[problem[own], :, scenario] @ self.functions[test].T
                 )
-                nc[i], df_denom[i] = found.statistic(true / at.sigma[i, None]), found.df_denom
+                nc[i], df_denom[i] = found.statistic(true / sd[i, None]), found.df_denom
                 if true.shape[1] == 1:
                     departure[i] = true[:, 0]
-                    std_err[i] = np.sqrt(found.covariance[:, 0, 0]) * at.sigma[i]
+                    std_err[i] = np.sqrt(found.covariance[:, 0, 0]) * sd[i]
+        if not self.is_fixed:
+            df_denom = np.where(np.isnan(nc), np.nan, self._df_left(df_denom, at))
         return Sampling(
-            at, nc, self.estimands.df[at.test], df_denom, at.sigma**2, departure, std_err
+            at,
+            nc,
+            self.estimands.df[at.test],
+            df_denom,
+            sd**2,
+            departure,
+            std_err,
+            efficiency=self.efficiency(at) if self.layout.stages else None,
+            caveat=partial(few_groups_caveat, self, at, df_denom),
         )
 
+    def _df_left(self, df: Array, at: Points) -> Array:
+        """Each covariate costs one. Fractions of groups can leave none, but a real test has one."""
+        left = np.maximum(df - self.spec.options.covariates, 1)
+        # A count of 1 can hide a variance. Otherwise only the fractions make df unknown.
+        return np.where(np.isnan(df) & (self.counts_at(at) > 1).all(axis=1), 1, left)
+
+    def efficiency(self, at: Points) -> Efficiency:
+        """With sampled predictors, λ is taken as a gamma variable with its mean and variance."""
+        asked = np.column_stack([at.sigma, self.counts_at(at), at.test, at.scenario])
+        settings, setting = _distinct_rows(asked.astype(float))
+        chances = np.zeros((len(settings), 2))
+        for i, (sigma, *counts, test, scenario) in enumerate(settings.tolist()):
+            true = self.estimands.departures[int(test)][:, int(scenario)]
+            if true.size:
+                direction = true / np.abs(true).max() if true.any() else np.ones(len(true))
+                precisions = self._precisions(sigma, tuple(counts))
+                functions = self.functions[int(test)]
+                chances[i] = chance_in_nc(precisions, self.allocation.shares, functions, direction)
+        lost, spread = chances[setting].T
+        kept = np.maximum(at.nobs - lost, at.nobs / 10)
+        df = 2 * kept / np.maximum(spread, 1e-12)
+        nodes, weights = chi2_nodes(df, _NC_NODES)
+        shares = nodes / df * kept / at.nobs
+        if self.rises:
+            return Efficiency(shares, weights)
+        # The shared effects' part of the variance stays, whatever the predictors are.
+        shared = self._shared_part(at)
+        return Efficiency(shares / (shared * shares + 1 - shared), weights)
+
+    def variance_gradient(self, fit: Gls, test: int) -> Array:
+        """By each θₖ, of the log of a test's variance; for several df, the mean of that."""
+        functions = self.functions[test]
+        covariance = functions @ fit.covariance @ functions.T
+        relative = np.linalg.solve(covariance[:, None], functions @ fit.slopes @ functions.T)
+        gradient: Array = np.trace(relative, axis1=2, axis2=3) / max(len(functions), 1)
+        return gradient
+
+    def _shared_part(self, at: Points) -> Array:
+        is_shared = np.array([source.is_shared for source in self.layout.sources])[self.source_of]
+        theta, part = self.theta(at.sigma), np.zeros(len(at.test))
+        for rows, problem, fit, _ in self.fits(at):
+            for test in set(at.test[rows].tolist()):
+                own = at.test[rows] == test
+                parts = self.variance_gradient(fit, test)[problem[own]] * theta[rows[own]]
+                part[rows[own]] = parts[:, is_shared].sum(axis=1)
+        return np.clip(part, 0, 1 - 1e-12)
+
     def correlation(self, at: Points) -> Array:
-        functions, (_, _, fit, _) = np.vstack(self.functions), next(self._fits(at))
+        functions, fit = np.vstack(self.functions), next(self.fits(at)).fit
         return correlation_of(functions @ fit.covariance[0] @ functions.T)
 
     def shares_variance(self) -> bool:
         """They do if every variance scales their whole covariance matrix."""
-        functions, fit = np.vstack(self.functions), self._typical_fit(3, self.counts)
+        if self.layout.stages:
+            return False
+        functions, fit = np.vstack(self.functions), soundness.typical_fit(self, 3, self.counts)
         covariance, slopes = (functions @ m[0] @ functions.T for m in (fit.covariance, fit.slopes))
         scaled = covariance * slopes[:, :1, :1] / covariance[0, 0]
         return bool(np.abs(slopes - scaled).max() < 1e-8 * covariance.max())
+
+
+def _distinct_rows(rows: Array) -> tuple[Array, Array]:
+    """The distinct rows in sorted order, and which of them each row is."""
+    order = np.lexsort(rows.T[::-1])
+    is_new = np.ones(len(rows), dtype=bool)
+    is_new[1:] = (rows[order[1:]] != rows[order[:-1]]).any(axis=1)
+    which = np.empty(len(rows), dtype=int)
+    which[order] = np.cumsum(is_new) - 1
+    return rows[order[is_new]], which

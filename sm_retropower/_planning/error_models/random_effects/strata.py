@@ -1,105 +1,215 @@
-"""A layout of any size as a few small independent blocks.
+"""A study of any size as a few small independent blocks.
 
 Each count is a balanced dimension, and so are the groups of one kind. Along a dimension, take the
 mean, and orthonormal contrasts. These are independent, and all the contrasts are alike. So for each
-set of counts there is a stratum that takes contrasts along those and means along the others. It has
-one block for the means over the groups of each kind, and one for each kind's contrasts between
-groups. A source enters a stratum if it varies along all of its contrasts, times the number of
-values that each of its effects was averaged with. The fixed effects are in the block of all means.
+set of counts there is a stratum that takes contrasts along those and means along the others. A
+source enters a stratum if it varies along all of its contrasts, times the number of values that
+each of its effects was averaged with. The cells' means are in the stratum without contrasts.
+
+Groups are independent, so each kind of group has its own block, which occurs once for each of them.
+Only where a shared source enters are the means over the groups of every kind joined in one block.
+Subjects who leave are kinds within a group, which its own effects join in the same way.
 """
 
 import itertools
 from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from ...._core.arrays import Array
 from ...._core.mixed.gls import Stratum
+from ...._core.mixed.mixture import kinds_of_unit
 from ...._core.mixed.reml import component_parts, entries
 from ...._sources.variances.over_cells import RandomLayout
+from .kinds import Kind, Sizes, kinds_by_stay, mean_and_scatter
+
+MOST_ROWS = 3_000
+_MOST_VALUES = 100_000_000
+
+
+class _Block(NamedTuple):
+    """Some slots of one kind of group, in one stratum."""
+
+    kind: Kind
+    subjects: float  # the share of the subjects among whom it takes contrasts, or 1
+    parts: Array  # at counts of 1
 
 
 class Strata:
-    def __init__(self, layout: RandomLayout, x: Array):
-        """`x` is the model matrix over the cells, with independent columns."""
-        self.layout, self.x = layout, x
-        self.cells_of = [np.flatnonzero(layout.kind == k) for k in range(layout.kind.max() + 1)]
-        # For each variance or covariance in θ: its source, and its matrix over the cells.
-        self.source_of = [s for s in layout.sources for _ in entries(len(s.covariance))]
-        self._parts = np.array(
-            [
-                part
-                for s in layout.sources
-                for part in component_parts(s.z, np.equal.outer(s.level, s.level))
-            ]
-        )
-        self._is_shared = np.array([source.is_shared for source in self.source_of])
-        self._varies = np.array([source.varies for source in self.source_of])
-        counts = self._varies.shape[1]
-        self._contrasted = [
-            np.array(which, dtype=bool) for which in itertools.product([0, 1], repeat=counts)
+    """The columns of x are those of the model matrix, and then the misfit of each scenario."""
+
+    def __init__(self, layout: RandomLayout, sizes: Sizes):
+        self.layout, self.sizes, self.kinds = layout, sizes, kinds_by_stay(layout)
+        self._x, self._scatter = mean_and_scatter(layout)
+        # For each variance or covariance in θ, what its source is like.
+        source_of = [s for s in layout.sources for _ in entries(len(s.covariance))]
+        self._is_shared = np.array([source.is_shared for source in source_of])
+        self._varies = np.array([source.varies for source in source_of])
+        self.contrasts = [
+            np.array(which, dtype=bool)
+            for which in itertools.product([False, True], repeat=len(layout.subject_count))
         ]
+        self._check_size()
+        self._means = [self._block(kind, 1.0) for kind in self.kinds]
+
+    def _check_size(self) -> None:
+        rows = max(len(kind.cell) for kind in self.kinds)
+        if self._is_shared.any():
+            rows = self._joined_rows
+        if rows > MOST_ROWS:
+            raise ValueError(
+                f"the random effects link {rows:,} rows of the means, and the limit is "
+                f"{MOST_ROWS:,}. Each length of stay counts anew and, with crossed effects, each "
+                "size. List each cell once, and repeat the rows with counts="
+            )
+        if self.values() > _MOST_VALUES:
+            raise ValueError(
+                f"these random effects need {self.values():,} numbers, and the limit is "
+                f"{_MOST_VALUES:,}. That grows as the square of a group's rows and doubles with "
+                "each count, so use fewer of either"
+            )
 
     @property
-    def values(self) -> int:
-        """How many numbers the strata of one problem hold, at most."""
-        return int(2 * self._parts.size * len(self._contrasted))
+    def _joined_rows(self) -> int:
+        return len(self.sizes.chance) * sum(len(kind.cell) for kind in self.kinds)
 
-    def root_sizes(self, groups: Array, counts: Array) -> Array:
-        """The root of the number of observations in each cell."""
-        return np.asarray(np.sqrt(groups[:, self.layout.kind] * counts.prod(axis=1)[:, None]))
+    def values(self, joined: bool = False) -> int:
+        """About how many numbers the strata of one problem hold."""
+        squares = len(self.sizes.chance) * sum(len(kind.cell) ** 2 for kind in self.kinds)
+        if joined or self._is_shared.any():
+            squares += self._joined_rows**2
+        return squares * len(self._varies) * len(self.contrasts)
 
-    def at(self, groups: Array, counts: Array) -> list[Stratum]:
-        """For each problem, `groups` has the number of each kind, and `counts` each count."""
-        root = np.sqrt(groups[:, self.layout.kind])
-        same_kind = np.equal.outer(self.layout.kind, self.layout.kind)
-        across = np.where(
-            self._is_shared[:, None, None], (root[:, :, None] * root[:, None])[:, None], same_kind
-        )
-        averaged = np.where(self._varies, 1, counts[:, None]).prod(axis=2)
-        strata = []
-        for contrasted in self._contrasted:
-            weight = (averaged * self._varies[:, contrasted].all(axis=1))[:, :, None, None]
-            copies = (counts[:, contrasted] - 1).prod(axis=1)[:, None]
-            x = (
-                None
-                if contrasted.any()
-                else (self.root_sizes(groups, counts)[:, :, None] * self.x)[:, None]
-            )
-            strata.append(Stratum((weight * across * self._parts)[:, None], copies, x))
-            own = weight * ~self._is_shared[:, None, None]
-            for kind, cells in enumerate(self.cells_of):
-                parts = own * self._parts[:, cells[:, None], cells]
-                strata.append(Stratum(parts[:, None], copies * (groups[:, [kind]] - 1)))
+    def _parts(self, kind: Kind, group: Array | None = None) -> Array:
+        """The Gₖ over the slots, at counts of 1. `group` tells apart a joined block's kinds."""
+        rows, parts = self.layout.first_rows[kind.cell], []
+        for source in self.layout.sources:
+            together = np.equal.outer(source.level[kind.cell], source.level[kind.cell])
+            if group is not None and not source.is_shared:
+                together &= np.equal.outer(group, group)
+            z = source.z[rows]
+            if source.varies[self.layout.subject_count].any():
+                together &= np.equal.outer(kind.stay, kind.stay)
+            else:
+                z = z * np.sqrt(kind.subjects)[:, None]
+            parts += component_parts(z, together)
+        return np.array(parts)
+
+    def _block(self, kind: Kind, subjects: float) -> _Block:
+        return _Block(kind, subjects, self._parts(kind))
+
+    @cached_property
+    def _between_subjects(self) -> list[_Block]:
+        """Subjects are contrasted only with those who stay as long."""
+        parts = [
+            kind.take(kind.stay == stay) for kind in self.kinds for stay in np.unique(kind.stay)
+        ]
+        return [self._block(part, part.subjects[0]) for part in parts]
+
+    def at(self, groups: Array, counts: Array, joined: bool = False) -> list[Stratum]:
+        """For each problem, `groups` has the number in each arm, and `counts` each mean count.
+
+        With `joined`, every stratum has its joined block, whether it needs one or not.
+        """
+        counts = counts[:, None] * self.sizes.relative  # problems × sizes × counts
+        strata: list[Stratum] = []
+        for contrasted in self.contrasts:
+            enters = self._varies[:, contrasted].all(axis=1)
+            weights = np.where(enters, _averaged(self._varies, counts[:, :, None]), 0)
+            is_joined = joined or (enters & self._is_shared).any()
+            if is_joined:
+                strata.append(self._joined(groups, counts, contrasted, weights))
+            own = np.where(self._is_shared, 0, weights)[..., None, None]
+            is_of_subjects = (contrasted & self.layout.subject_count).any()
+            for block in self._between_subjects if is_of_subjects else self._means:
+                numbers, parts = self._numbers(groups, block.kind), own * block.parts
+                members = self._members(counts, block.subjects)
+                copies = (members[..., contrasted] - 1).prod(axis=-1)
+                if is_joined:
+                    strata.append(Stratum(parts, (numbers - 1) * copies))
+                elif contrasted.any():
+                    strata.append(Stratum(parts, numbers * copies))
+                else:
+                    strata.append(kinds_of_unit(parts, self._mean_x(block.kind, counts), numbers))
+                strata += self._scattered(block, parts, numbers, counts, contrasted)
         return strata
 
-    def reduce(self, y: Array, groups: Array) -> Iterator[Array]:
-        """The data of each stratum, as `Likelihood` takes them.
+    def _numbers(self, groups: Array, kind: Kind) -> Array:
+        """How many groups there are of this kind and each size."""
+        numbers: Array = groups[:, [kind.arm]] * kind.share * self.sizes.chance
+        return numbers
 
-        The axes of `y` are the replicate, each count, and the slot: kind by kind, then group by
-        group, then cell by cell.
-        """
-        reps, edges = (
-            len(y),
-            np.cumsum([n * len(c) for n, c in zip(groups, self.cells_of, strict=True)]),
+    def _members(self, counts: Array, subjects: float) -> Array:
+        """The counts, for a share of the subjects."""
+        return np.where(self.layout.subject_count, counts * subjects, counts)
+
+    def _mean_x(self, kind: Kind, counts: Array) -> Array:
+        observations = counts.prod(axis=-1)[..., None] * kind.subjects
+        x: Array = np.sqrt(observations)[..., None] * self._x[kind.cell]
+        return x
+
+    @cached_property
+    def _joined_parts(self) -> Array:
+        """Over the slots of every kind and, within a kind, every size."""
+        each = [kind for kind in self.kinds for _ in self.sizes.chance]
+        everyone = each[0]._replace(
+            cell=np.concatenate([kind.cell for kind in each]),
+            stay=np.concatenate([kind.stay for kind in each]),
+            subjects=np.concatenate([kind.subjects for kind in each]),
         )
-        for contrasted in self._contrasted:
-            part = y
-            for axis, is_contrast in enumerate(contrasted, 1):
-                mean = part.mean(axis=axis, keepdims=True)
-                part = part - mean if is_contrast else mean * np.sqrt(y.shape[axis])
-            part = part.reshape(reps, -1, y.shape[-1])
-            means, between_groups = np.empty((*part.shape[:2], len(self.x))), []
-            for n, cells, slots in zip(
-                groups, self.cells_of, np.split(part, edges[:-1], axis=2), strict=True
-            ):
-                by_group = slots.reshape(reps, -1, n, len(cells))
-                mean = by_group.mean(axis=2, keepdims=True)
-                means[:, :, cells] = mean[:, :, 0] * np.sqrt(n)
-                between_groups.append(_products((by_group - mean).reshape(reps, -1, len(cells))))
-            yield _products(means) if contrasted.any() else means
-            yield from between_groups
+        group = np.repeat(np.arange(len(each)), [len(kind.cell) for kind in each])
+        return self._parts(everyone, group)
+
+    def _joined(self, groups: Array, counts: Array, contrasted: Array, weights: Array) -> Stratum:
+        roots, xs = [], []
+        for kind in self.kinds:
+            numbers = self._numbers(groups, kind)[..., None]
+            root = np.sqrt(np.where(self._is_shared, numbers, 1) * weights)
+            roots.append(np.repeat(root, len(kind.cell), axis=1))
+            x = np.sqrt(numbers)[..., None] * self._mean_x(kind, counts)
+            xs.append(x.reshape(len(x), 1, -1, x.shape[-1]))
+        root = np.concatenate(roots, axis=1).swapaxes(1, 2)
+        parts = root[..., :, None] * root[..., None, :] * self._joined_parts
+        # A shared source never varies along the count that differs between groups.
+        copies = (counts[:, :1, contrasted] - 1).prod(axis=-1)
+        x_of_all = None if contrasted.any() else np.concatenate(xs, axis=2)
+        return Stratum(parts[:, None], copies, x_of_all)
+
+    def _scattered(
+        self, block: _Block, parts: Array, numbers: Array, counts: Array, contrasted: Array
+    ) -> Iterator[Stratum]:
+        """What sampled predictors add to X'V⁻¹X. The block has counted the observations already."""
+        added = []
+        for varies, subjects, x in self._scatter_over(block.kind):
+            if varies[contrasted].all():
+                members = self._members(counts, subjects)
+                # Of m values that are drawn, one is in the mean and the others are in contrasts.
+                drawn = np.where(contrasted, np.maximum(members - 1, 0), np.minimum(members, 1))
+                times = numbers * np.where(varies, drawn, members).prod(axis=-1)
+                added.append(np.sqrt(times)[..., None, None, None] * x)
+        if added:
+            stacked = np.concatenate(added, axis=2)
+            for size in range(stacked.shape[1]):
+                yield Stratum(parts[:, [size]], np.zeros((1, 1)), stacked[:, size])
+
+    def _scatter_over(self, kind: Kind) -> Iterator[tuple[Array, float, Array]]:
+        """Over the slots: the counts that it varies along, its share of the subjects, and x."""
+        for varies, cells, x in self._scatter:
+            is_own = np.isin(kind.cell, cells)
+            if not is_own.any():
+                continue
+            over_slots = x[:, np.searchsorted(cells, np.where(is_own, kind.cell, cells[0]))]
+            if not varies[self.layout.subject_count].any():
+                yield varies, 1.0, over_slots * np.sqrt(np.where(is_own, kind.subjects, 0))[:, None]
+                continue
+            for stay in np.unique(kind.stay[is_own]):
+                slots = is_own & (kind.stay == stay)
+                yield varies, kind.subjects[slots][0], np.where(slots[:, None], over_slots, 0)
 
 
-def _products(rows: Array) -> Array:
-    return np.asarray((rows.swapaxes(1, 2) @ rows)[:, None])
+def _averaged(varies: Array, counts: Array) -> Array:
+    """How many observations of a cell share one effect."""
+    sharing: Array = np.where(varies, 1, counts).prod(axis=-1)
+    return sharing

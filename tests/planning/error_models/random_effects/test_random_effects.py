@@ -163,7 +163,7 @@ LAYOUTS = {
 }
 
 
-@pytest.mark.filterwarnings("ignore:the formula misses")
+@pytest.mark.filterwarnings("ignore:the formula misses", "ignore:.*can be off by more than")
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_against_dense_gls(layout, seed):
@@ -266,6 +266,7 @@ def test_shared_effects_cap_the_power():
     assert items(6, effect=0).sample_size(1)[["nobs", "power"]].values.tolist() == [[np.inf, 0.05]]
 
 
+@pytest.mark.filterwarnings("ignore:.*can be off by more than")
 @pytest.mark.parametrize(
     ("count", "effect", "target"), [(16, 0.5, 0.8), (2, 4, 0.69), (3, 2.2, 0.1)]
 )
@@ -279,7 +280,14 @@ def test_the_size_is_the_first_that_is_enough_even_if_power_falls_again(count, e
     assert exact == pytest.approx(target) or row["nobs_exact"] == 2
 
 
-@pytest.mark.parametrize("layout", ["split plot", "nested", "crossed", "sloped"])
+@pytest.mark.parametrize(
+    "layout",
+    [
+        "split plot",
+        "sloped",
+        *(pytest.param(name, marks=pytest.mark.slow) for name in ("nested", "crossed")),
+    ],
+)
 def test_simulation(layout):
     variances, between, counts = LAYOUTS[layout]
     means = cells(A=["a1", "a2"], B=["b1", "b2"], x=[-1, 1]).eval(
@@ -345,7 +353,7 @@ def test_bad_designs(visits):
     for options, message in [
         ({"within": "time", "corr": 0.5}, r"variance of corr·σ²"),
         ({"blocks": True}, "Make the blocks the groups"),
-        ({"covariates": 1}, "left after adjusting"),
+        ({"covariates": 1, "random_covariates": True}, "simulate draws the covariates"),
         (
             {"weights": "n", "random": RandomEffects("s", {"s": 1})},
             "weights vary within a s.*between=",

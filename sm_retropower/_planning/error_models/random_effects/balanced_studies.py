@@ -1,0 +1,81 @@
+"""Simulated studies that all have one layout, so that a few sums of squares hold their data."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...._core.arrays import Array
+from ...._core.mixed.reml import Likelihood
+from ...parts import Draw, Statistics
+from .formulas import MixedModel
+from .reml_tests import reml_tests
+
+
+def balanced_size(errors: MixedModel, nobs: int) -> int:
+    values = 2 * len(errors.layout.kind) ** 2 * len(errors.source_of) * 2 ** len(errors.counts)
+    return int(max(errors.group_size * nobs, values))
+
+
+class BalancedStudies:
+    """Responses have the axes replicate × each count × slot. A slot is one cell of one group."""
+
+    def __init__(self, errors: MixedModel, nobs: int, sigma: float, rng: np.random.Generator):
+        self._errors, self._sigma, self._rng = errors, sigma, rng
+        self._sd = errors.residual_sd(np.array([sigma])).item()
+        self._groups, self._cells_of = errors.allocation.counts_at(nobs), errors.layout.cells_of
+        members = [
+            cells for n, cells in zip(self._groups, self._cells_of, strict=True) for _ in range(n)
+        ]
+        self.cell = np.concatenate(members)
+        self.group = np.repeat(np.arange(nobs), [len(cells) for cells in members])
+        self._counts, size = errors.counts.astype(int), errors.layout.rows.x.shape[1]
+        strata = errors.strata.at(self._groups[None].astype(float), errors.counts[None], True)
+        self._strata = [s if s.x is None else s._replace(x=s.x[..., :size]) for s in strata]
+
+    def _noise(self, reps: int, draw: Draw) -> Array:
+        """The random effects are normal; `draw` gives the residuals."""
+        noise: Array = self._sd * draw((reps, *self._counts, len(self.cell)))
+        for source in self._errors.layout.sources[:-1]:
+            owner = source.level[self.cell]
+            if not source.is_shared:
+                owner = owner + self.group * len(source.level)
+            distinct, effect = np.unique(owner, return_inverse=True)
+            along = np.where(source.varies, self._counts, 1)
+            effects = self._rng.standard_normal((reps, *along, len(distinct), source.z.shape[1]))
+            loadings = self._errors.loadings(source, self._sigma)[self.cell]
+            noise += (effects[..., effect, :] * loadings).sum(axis=-1)
+        return noise
+
+    def responses(self, reps: int, draw: Draw) -> Iterator[Array]:
+        noise = self._noise(reps, draw)
+        for means in self._errors.layout.rows.means.T:
+            yield means[self.cell] + noise
+
+    def statistics(self, y: Array) -> list[Statistics]:
+        likelihood = Likelihood(self._strata, list(self._reduced(y / self._sd)), reml=True)
+        return reml_tests(self._errors, likelihood, len(y), self._sigma, self._sd)
+
+    def _reduced(self, y: Array) -> Iterator[Array]:
+        """The data of each stratum's joined block, and then of each arm's own."""
+        reps, widths = len(y), [len(cells) for cells in self._cells_of]
+        edges = np.cumsum(self._groups * widths)[:-1].tolist()
+        for contrasted in self._errors.strata.contrasts:
+            part = y
+            for axis, is_contrast in enumerate(contrasted, 1):
+                mean = part.mean(axis=axis, keepdims=True)
+                part = part - mean if is_contrast else mean * np.sqrt(y.shape[axis])
+            arms = np.split(part.reshape(reps, -1, y.shape[-1]), edges, axis=2)
+            means, between_groups = [], []
+            for n, width, slots in zip(self._groups, widths, arms, strict=True):
+                by_group = slots.reshape(reps, -1, n, width)
+                mean = by_group.mean(axis=2, keepdims=True)
+                means.append(mean[:, :, 0] * np.sqrt(n))
+                between_groups.append(_products((by_group - mean).reshape(reps, -1, width)))
+            joined = np.concatenate(means, axis=2)
+            yield _products(joined) if contrasted.any() else joined
+            yield from between_groups
+
+
+def _products(rows: Array) -> Array:
+    products: Array = rows.swapaxes(1, 2) @ rows
+    return products[:, None]

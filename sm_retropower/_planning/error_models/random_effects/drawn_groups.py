@@ -1,0 +1,141 @@
+"""Groups that are drawn one by one, each with its own size, losses and predictors.
+
+Arrays have the axes study × group × place. A place is one cell at one position along each count.
+All groups have the places of the largest, and those that a group lacks are not observed.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import gammaincinv
+
+from ...._core.arrays import Array
+from ...._core.mixed.gls import Stratum
+from ...._core.mixed.reml import entries
+from ...._sources.variances.over_cells import RandomLayout
+from ...._sources.variances.statement import RandomEffects, varying_counts
+
+# Draws from [0, 1), in the given shape.
+Uniform = Callable[[tuple[int, ...]], Array]
+
+
+def draw_counts(
+    random: RandomEffects, means: Array, shape: tuple[int, int], uniform: Uniform
+) -> Array:
+    """Each group's counts, along a last axis. They are not yet rounded."""
+    counts = np.tile(means, (*shape, 1))
+    for name in varying_counts(random):
+        if name in random.cv:
+            gamma_shape = 1 / random.cv[name] ** 2
+            relative = gammaincinv(gamma_shape, uniform(shape)) / gamma_shape
+        else:
+            sizes = np.sort(random.counts[name])
+            relative = sizes[(uniform(shape) * len(sizes)).astype(int)] / sizes.mean()
+        counts[..., list(random.counts).index(name)] *= relative
+    return counts
+
+
+class Places:
+    """For groups in the given arms, with room for the `largest` counts."""
+
+    def __init__(self, layout: RandomLayout, arms: Array, largest: Array):
+        self.layout, self.arms, self.largest = layout, arms, [int(count) for count in largest]
+        cells_of = layout.cells_of
+        self.width = max(len(cells_of[arm]) for arm in np.unique(arms))
+        self._cells = np.array([np.resize(cells, self.width) for cells in cells_of])
+        grid = np.indices((*self.largest, self.width)).reshape(len(largest) + 1, -1)
+        self.position, self._slot = grid[:-1], grid[-1]
+        self.cell = self._cells[arms][:, self._slot]
+        self._exists = self._slot < np.array([len(cells) for cells in cells_of])[arms, None]
+
+    def units(self, varies: Array, level: Array, is_shared: bool = False) -> Array:
+        """For each group and place, which unit it is of: within the group, unless `is_shared`."""
+        levels = level[self._cells]
+        if not is_shared:
+            levels = np.array([np.unique(row, return_inverse=True)[1] for row in levels])
+        unit: Array = levels[self.arms][:, self._slot]
+        step = levels.max() + 1
+        for axis in np.flatnonzero(varies):
+            unit = unit + step * self.position[axis]
+            step *= self.largest[axis]
+        return unit
+
+    def for_each(self, unit: Array, studies: int, draw: Uniform) -> Array:
+        """A value for each unit of each group, in all of the unit's places."""
+        values = draw((studies, len(unit), int(unit.max()) + 1))
+        return np.take_along_axis(values, unit[None], axis=2)
+
+    def observed(self, counts: Array, uniform: Uniform) -> Array:
+        """Which places are there at whole `counts`, and are of subjects who have not left."""
+        layout = self.layout
+        is_there: Array = self._exists & (self.position < counts[..., None]).all(axis=2)
+        if (layout.retention < 1).any():
+            subject = self.units(layout.subject.varies, layout.subject.level)
+            is_there &= self.for_each(subject, len(counts), uniform) < layout.retention[self.cell]
+        return is_there
+
+    def rows(self, studies: int, uniform: Uniform) -> Array:
+        """The row of the population that each place has."""
+        row: Array = np.tile(self.layout.first_rows[self.cell], (studies, 1, 1))
+        for stage in self.layout.stages:
+            unit = self.units(stage.unit.varies, stage.unit.level)
+            row = stage.pick(row, self.for_each(unit, studies, uniform))
+        return row
+
+
+def effect_columns(effect: Array, z: Array) -> Array:
+    """Z for one source: study × group × place × effect × multiplier."""
+    is_own = effect[..., None] == np.arange(effect.max() + 1)
+    return np.where(is_own[..., None], z[..., None, :], 0)
+
+
+class Shrunk(NamedTuple):
+    """Groups turned so that their random effects are in as few rows as there are effects."""
+
+    parts: Array  # the Gₖ over those rows: study × group × K × rows × rows
+    data: Array  # in those rows
+    rest: Array  # the data of all the other rows, which have the residual variance alone
+
+
+def shrink(columns: list[Array], data: Array) -> Shrunk:
+    """`columns` has Z for each source but the residual. Places that are not observed hold 0."""
+    widths = [math.prod(z.shape[3:]) for z in columns]
+    places = data.shape[2]
+    size = min(places, sum(widths))
+    if size < places:
+        flat = [z.reshape(*z.shape[:3], -1) for z in columns]
+        triangle = np.linalg.qr(np.concatenate([*flat, data], axis=3), mode="r")
+        *flat, data = np.split(triangle, np.cumsum(widths), axis=3)
+        columns = [
+            turned[:, :, :size].reshape(*z.shape[:2], size, *z.shape[3:])
+            for turned, z in zip(flat, columns, strict=True)
+        ]
+    parts = [part for z in columns for part in _parts(z)]
+    parts.append(np.broadcast_to(np.eye(size), (*data.shape[:2], size, size)))
+    return Shrunk(np.stack(parts, axis=2), data[:, :, :size], data[:, :, size:])
+
+
+def _parts(z: Array) -> list[Array]:
+    """The Gₖ of one source."""
+    parts = []
+    for i, j in entries(z.shape[-1]):
+        outer = z[..., i] @ z[..., j].swapaxes(-1, -2)
+        parts.append(outer if i == j else outer + outer.swapaxes(-1, -2))
+    return parts
+
+
+def pooled(rows: Array) -> Array:
+    """A few rows for each study, with the sums of squares and products of all of its `rows`."""
+    padded = np.concatenate([rows, np.zeros((len(rows), 1, *rows.shape[2:]))], axis=1)
+    flat: Array = padded.reshape(*padded.shape[:2], -1)
+    triangle = np.asarray(np.linalg.qr(flat, mode="r"))
+    return triangle.reshape(len(rows), -1, *rows.shape[2:])
+
+
+def residual_rows(variances: int, rest: Array, number: Array) -> Stratum:
+    """`number` rows for each study that have the residual variance alone, and `rest` for x."""
+    x = pooled(rest.reshape(len(rest), -1, 1, rest.shape[-1]))
+    parts = np.eye(variances)[-1].reshape(1, 1, -1, 1, 1)
+    return Stratum(parts, number[:, None].astype(float), x)

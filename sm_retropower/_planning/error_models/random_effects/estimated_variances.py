@@ -1,0 +1,112 @@
+"""How far the power of the test that estimates its variances lies from the classical ANOVA's.
+
+The classical power takes the test's variance to be estimated as one χ² variable on fixed df. The
+test that is run builds that estimate from several mean squares, holds a negative component at 0,
+and takes its df from the estimates. Here that test is imitated without data: the components'
+estimates are written as sums of independent χ² mean squares, which is exact in a balanced layout,
+and a fixed set of draws of those gives the distribution of the critical value.
+"""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr
+
+from ...._core.arrays import Array
+from ...._core.distributions.tails import chi2_quantile_ratio, f_critical
+
+_QUANTILES, _DRAWS = 64, 1024
+_POOLING_STEPS = 2
+_MOST_DF = 1e6
+
+
+class Components(NamedTuple):
+    """One number for each source of variation, from the finest to the coarsest."""
+
+    values: Array
+    covariance: Array  # of their estimates
+    weights: Array  # by which they add up to the test's variance, which is 1
+
+
+class MeanSquares(NamedTuple):
+    of_components: Array  # the matrix that turns the components into expected mean squares
+    expected: Array
+    df: Array
+
+
+def mean_squares(components: Components) -> MeanSquares:
+    """Each holds its own component and finer ones, so they are the rows of a Cholesky factor."""
+    sd = np.sqrt(components.covariance.diagonal())
+    correlation = components.covariance / sd / sd[:, None]
+    factor = sd[:, None] * np.linalg.cholesky(correlation + 1e-8 * np.eye(len(sd)))
+    of_components = np.linalg.inv(factor)
+    expected = of_components @ components.values  # and their variances are 1
+    return MeanSquares(of_components, expected, np.clip(2 * expected**2, 0.5, _MOST_DF))
+
+
+@cache
+def _latin_hypercube(columns: int) -> Array:
+    quantile = np.tile(np.arange(_DRAWS) % _QUANTILES, (columns, 1))
+    return np.random.default_rng(0).permuted(quantile, axis=1).T
+
+
+def _chi2_ratios(df: Array | float) -> Array:
+    return chi2_quantile_ratio((np.arange(_QUANTILES)[:, None] + 0.5) / _QUANTILES, df)
+
+
+def estimates(components: Components) -> tuple[Array, Array]:
+    """Draws of the estimate of the test's variance, and of Satterthwaite's df."""
+    of_components, expected, df = mean_squares(components)
+    ratios = np.take_along_axis(_chi2_ratios(df), _latin_hypercube(len(df)), axis=0)
+    drawn = expected + (ratios - 1) * np.sqrt(df / 2)
+    values = drawn @ np.linalg.inv(of_components).T
+    is_free, identity = np.ones(values.shape, dtype=bool), np.eye(len(df))
+    fitted = np.tile(expected, (_DRAWS, 1))
+    for _ in range(_POOLING_STEPS):
+        is_free &= values > 0
+        is_free[:, 0] = True
+        design = np.where(is_free[:, None], of_components, 0)
+        held = np.where(is_free[:, None], 0, identity)
+        weighted = design.swapaxes(1, 2) * _precision(fitted, expected)[:, None]
+        values = np.linalg.solve(weighted @ design + held, weighted @ drawn[..., None])[..., 0]
+        fitted = np.maximum(values, 0) @ of_components.T
+    weighted = design.swapaxes(1, 2) * _precision(fitted, expected)[:, None]
+    weights = np.where(is_free, components.weights, 0)
+    spread = np.linalg.solve(weighted @ design + held, weights[..., None])[..., 0]
+    variance = np.maximum(np.maximum(values, 0) @ components.weights, 1e-12)
+    return variance, 2 * variance**2 / np.maximum((weights * spread).sum(axis=1), 1e-300)
+
+
+def _precision(fitted: Array, expected: Array) -> Array:
+    """Of mean squares whose variance is 1 at their expected values."""
+    precision: Array = np.clip(np.abs(expected) / np.maximum(np.abs(fitted), 1e-300), 1e-3, 1e3)
+    return precision**2
+
+
+def power_of_real_test(
+    components: Components, df_num: float, df_denom: float, level: float, power: float, kept: float
+) -> float:
+    """Where the classical power is `power`, and chance leaves the share `kept` of λ.
+
+    The root of the numerator's χ² is taken as normal, in both tests alike.
+    """
+    variance, df = estimates(components)
+    grid = np.geomspace(1, 1000, 16)
+    critical = np.log(f_critical(level, df_num, np.append(grid, df_denom)))
+    real = np.exp(np.interp(-1 / np.maximum(df, 1), -1 / grid, critical[:-1])) * variance
+    classical = np.exp(critical[-1]) * _chi2_ratios(df_denom)[:, 0]
+    real, classical = np.sqrt(df_num * real), np.sqrt(df_num * classical)
+    roots = np.sqrt(df_num - 1) + np.append(0, np.geomspace(0.1, classical[-1] + 5, 60))
+    root = np.interp(power, _exceeds(roots[:, None], classical, df_num), roots)
+    nc = root**2 - (df_num - 1)
+    return float(_exceeds(np.sqrt(max(nc, 0) * kept + df_num - 1), real, df_num))
+
+
+def _exceeds(root: Array, limits: Array, df_num: float) -> Array:
+    """The mean chance that the root of a noncentral χ² is above the limits."""
+    chance: Array = ndtr(root - limits)
+    if df_num == 1:
+        chance = chance + ndtr(-root - limits)
+    mean: Array = chance.mean(axis=-1)
+    return mean

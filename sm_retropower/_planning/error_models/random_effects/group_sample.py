@@ -1,0 +1,130 @@
+"""A fixed sample of groups, each a kind of its own, for what the predictors' moments cannot give.
+
+With a random slope on a sampled predictor, V differs from group to group, and the mean information
+is that of the sample. With any sampled predictor, the sample shows how much λ varies by chance.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...._core.arrays import Array
+from ...._core.mixed.gls import Stratum
+from ...._core.mixed.mixture import kinds_of_unit
+from ...._sources.variances.over_cells import RandomLayout
+from ...._sources.variances.statement import RandomEffects
+from .drawn_groups import Places, Shrunk, draw_counts, effect_columns, residual_rows, shrink
+
+# Beyond these counts, of units with effects and of repeats, each that is drawn stands for several.
+_MOST_UNITS, _MOST_REPEATS = 24, 120
+_WORK = 40_000_000
+_FEWEST_GROUPS, _MOST_GROUPS = 64, 4096
+
+
+class _Arm(NamedTuple):
+    groups: Shrunk
+    observations: float  # the mean for a group
+
+
+class GroupSample:
+    """Its data are the model matrix, and then the misfit. Shared sources are left out."""
+
+    def __init__(self, random: RandomEffects, layout: RandomLayout, counts: Array):
+        self._random, self._layout, self._counts = random, layout, counts
+        self._rng = np.random.default_rng(0)
+        own = [source for source in layout.sources[:-1] if not source.is_shared]
+        has_effects = np.array([source.varies for source in own]).any(axis=0)
+        self._limits = np.where(has_effects, _MOST_UNITS, _MOST_REPEATS).astype(float)
+        if len(counts) > 1:
+            self._limits = np.ceil(self._limits ** (1 / np.sqrt(len(counts))))
+        self._arms = [self._draw(arm) for arm in range(len(layout.cells_of))]
+
+    def _evenly(self, shape: tuple[int, ...]) -> Array:
+        """A Latin hypercube over the groups. Taken together, its columns are spread evenly too."""
+        studies, groups, *others = shape
+        columns = studies * math.prod(others)
+        cells = np.arange(groups * columns).reshape(groups, columns)
+        cells = self._rng.permuted(self._rng.permuted(cells, axis=1), axis=0)
+        # Just off the middle of its cell, a point never falls on the edge between two rows.
+        return ((cells + 0.5001) / cells.size).reshape(shape)
+
+    def _number(self, arm: int) -> int:
+        """As many groups as a fixed amount of work allows."""
+        largest = np.minimum(2 * self._counts, self._limits)
+        one = Places(self._layout, np.array([arm]), np.ceil(largest))
+        effects = sum(
+            (one.units(s.varies, s.level).max() + 1) * s.z.shape[1]
+            for s in self._layout.sources[:-1]
+        )
+        work = one.cell.size * (effects + self._layout.rows.x.shape[1]) ** 2
+        return int(np.clip(_WORK // work, _FEWEST_GROUPS, _MOST_GROUPS))
+
+    def _draw(self, arm: int) -> _Arm:
+        layout, number = self._layout, self._number(arm)
+        counts = draw_counts(self._random, self._counts, (1, number), self._evenly)
+        drawn = np.clip(np.rint(counts), 1, self._limits)
+        places = Places(layout, np.full(number, arm), drawn.max(axis=(0, 1)))
+        observed, row = places.observed(drawn, self._evenly), places.rows(1, self._evenly)
+        stands_for = counts / drawn
+
+        def scaled(values: Array, varies: Array) -> Array:
+            root = np.sqrt(np.where(varies, 1, stands_for).prod(axis=-1))
+            return np.where(observed[..., None], values[row] * root[..., None, None], 0)
+
+        columns = []
+        for source in layout.sources[:-1]:
+            if source.is_shared:
+                columns.append(np.zeros((*row.shape, 0, source.z.shape[1])))
+            else:
+                effect = places.units(source.varies, source.level)
+                columns.append(effect_columns(effect, scaled(source.z, source.varies)))
+        x = np.hstack([layout.rows.x, layout.rows.misfit])
+        groups = shrink(columns, scaled(x, np.zeros(len(self._counts), dtype=bool)))
+        return _Arm(groups, float((observed.sum(axis=-1) * stands_for.prod(axis=-1)).mean()))
+
+    def strata(self, groups: Array) -> list[Stratum]:
+        """For one problem, with that number of groups in each arm."""
+        strata = []
+        for number, ((parts, x, rest), observations) in zip(groups, self._arms, strict=True):
+            each = np.full(x.shape[:2], number / x.shape[1])
+            others = np.array([number * (observations - x.shape[2])])
+            strata.append(kinds_of_unit(parts, x, each))
+            strata.append(residual_rows(parts.shape[2], rest * np.sqrt(each[0, 0]), others))
+        return strata
+
+    def precisions(self, theta: Array) -> list[Array]:
+        """For each arm, X'V⁻¹X of each of its groups, where the residual variance is 1."""
+        found, size = [], self._layout.rows.x.shape[1]
+        for (parts, x, rest), _ in self._arms:
+            x, rest = x[0, ..., :size], rest[0, ..., :size]
+            covariance = np.einsum("k,gkij->gij", theta, parts[0])
+            weighted = np.linalg.solve(covariance, x)
+            found.append(x.swapaxes(1, 2) @ weighted + rest.swapaxes(1, 2) @ rest)
+        return found
+
+
+class Chance(NamedTuple):
+    """In a study of N groups, λ has the mean (N − lost)·λ₁ and the variance N·spread·λ₁²."""
+
+    lost: float
+    spread: float
+
+
+def chance_in_nc(precisions: list[Array], shares: Array, functions: Array, true: Array) -> Chance:
+    """Let b be the part of the coefficients that the null model cannot follow, and P a group's
+    X'V⁻¹X. Then λ is about the sum of b'Pb over the groups, less what the null model takes up of
+    their chance imbalance.
+    """
+    means = [precision.mean(axis=0) for precision in precisions]
+    covariance = np.linalg.pinv(np.tensordot(shares, means, 1), hermitian=True)
+    along = covariance @ functions.T
+    tested = np.linalg.inv(functions @ along)
+    b, null_covariance = along @ tested @ true, covariance - along @ tested @ along.T
+    lost = spread = 0.0
+    for share, precision, mean in zip(shares, precisions, means, strict=True):
+        imbalance = (precision - mean) @ b
+        lost += share * ((imbalance @ null_covariance) * imbalance).sum(axis=1).mean()
+        spread += share * (imbalance @ b).var()
+    nc = true @ tested @ true
+    return Chance(lost / nc, spread / nc**2)

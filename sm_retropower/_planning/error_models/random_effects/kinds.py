@@ -1,0 +1,122 @@
+"""The kinds of group that a study mixes: by arm, by size, by length of stay and by predictors."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...._core.arrays import Array
+from ...._core.distributions.quadrature import chi2_nodes
+from ...._core.mixed.mixture import same_moments, stays
+from ...._sources.variances.drawing_stages import joint_codes
+from ...._sources.variances.over_cells import RandomLayout
+from ...._sources.variances.statement import RandomEffects, varying_counts
+
+_GAMMA_NODES = 25
+
+
+class Kind(NamedTuple):
+    """Groups that have the same slots. A slot is one cell, for the subjects of one length of stay.
+
+    Where groups leave whole, each length of stay is a kind. Where subjects leave a group, it has
+    the slots of every length of stay.
+    """
+
+    arm: int  # its `between` values, as a row of the allocation
+    share: float  # of that arm's groups
+    cell: Array  # for each slot
+    stay: Array  # for each slot, which subjects it is of
+    subjects: Array  # for each slot, their share of the count of subjects
+
+    def take(self, slots: Array) -> "Kind":
+        return self._replace(
+            cell=self.cell[slots], stay=self.stay[slots], subjects=self.subjects[slots]
+        )
+
+
+def kinds_by_stay(layout: RandomLayout) -> list[Kind]:
+    kinds = []
+    for arm, cells in enumerate(layout.cells_of):
+        if (layout.retention[cells] == 1).all():
+            kinds.append(_alike(arm, 1.0, cells))
+        elif not layout.subject_count.any():
+            lengths = stays(layout.retention[cells])
+            kinds += [_alike(arm, share, cells[:visits]) for visits, share in lengths]
+        else:
+            kinds.append(_with_leavers(arm, cells, layout))
+    return kinds
+
+
+def _alike(arm: int, share: float, cells: Array) -> Kind:
+    return Kind(arm, share, cells, np.zeros(len(cells), dtype=int), np.ones(len(cells)))
+
+
+def _with_leavers(arm: int, cells: Array, layout: RandomLayout) -> Kind:
+    seen, shares = [], []
+    for level in np.unique(layout.subject.level[cells]):
+        own = cells[layout.subject.level[cells] == level]
+        for visits, share in stays(layout.retention[own]):
+            seen.append(own[:visits])
+            shares.append(share)
+    stay = np.repeat(np.arange(len(seen)), [len(own) for own in seen])
+    return Kind(arm, 1.0, np.concatenate(seen), stay, np.array(shares)[stay])
+
+
+class Sizes(NamedTuple):
+    """The counts of the kinds of group, as multiples of the mean counts."""
+
+    relative: Array  # kinds × counts
+    chance: Array
+
+
+def kinds_by_size(random: RandomEffects) -> Sizes:
+    if not varying_counts(random):
+        return Sizes(np.ones((1, len(random.counts))), np.ones(1))
+    name = varying_counts(random)[0]
+    if name in random.cv:
+        nodes, chance = chi2_nodes(np.array([2 / random.cv[name] ** 2]), _GAMMA_NODES)
+        sizes = np.maximum(nodes[:, 0], 1e-30)
+    else:
+        sizes, times = np.unique(random.counts[name], return_counts=True)
+        chance = times / times.sum()
+    relative = np.ones((len(sizes), len(random.counts)))
+    relative[:, list(random.counts).index(name)] = sizes / (chance @ sizes)
+    return Sizes(relative, chance)
+
+
+class Scatter(NamedTuple):
+    """What one stage of drawing predictors adds to the model matrix, as a random effect would."""
+
+    varies: Array  # for each count, whether the values are drawn anew along it
+    cells: Array  # those of one unit
+    x: Array  # matrices over those cells, with the second moments of what is added
+
+
+def mean_and_scatter(layout: RandomLayout) -> tuple[Array, list[Scatter]]:
+    """Each cell's mean row of the model matrix, with the misfit beside it, and what is added."""
+    rows = layout.rows
+    columns = np.hstack([rows.x, rows.misfit])
+    if not layout.stages:
+        return columns, []
+    cell_means = _means(columns, rows.chance, rows.cell)
+    known, scatter = cell_means[rows.cell], []
+    for stage in layout.stages:
+        unit, value = stage.unit, stage.value
+        pair = joint_codes(value, rows.cell)
+        given = _means(columns, rows.chance, pair)[pair]
+        for level in range(unit.level.max() + 1):
+            cells = np.flatnonzero(unit.level == level)
+            own = np.flatnonzero(unit.level[rows.cell] == level)
+            draw = np.unique(value[own], return_inverse=True)[1]
+            added = np.zeros((draw.max() + 1, len(cells), columns.shape[1]))
+            added[draw, np.searchsorted(cells, rows.cell[own])] = given[own] - known[own]
+            if np.abs(added).max() > 1e-12 * np.abs(rows.x).max():
+                chance = np.bincount(draw, rows.chance[own]) / len(cells)
+                scatter.append(Scatter(unit.varies, cells, same_moments(added, chance)))
+        known = given
+    return cell_means, scatter
+
+
+def _means(columns: Array, weights: Array, code: Array) -> Array:
+    totals = np.column_stack([np.bincount(code, weights * column) for column in columns.T])
+    means: Array = totals / np.bincount(code, weights)[:, None]
+    return means

@@ -1,0 +1,168 @@
+"""Whether a design with random effects can be analysed, from what size, and whether it is meant."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ...._core.arrays import Array
+from ...._core.mixed.gls import Gls, Stratum, Uncertainty, expected_uncertainty
+from ...._core.mixed.reml import variances_of
+from ...._sources.variances.statement import components
+from ...._wording import joined, listed, plural
+from ...inputs.specification import Options
+
+if TYPE_CHECKING:
+    from .formulas import MixedModel
+
+# A covariance matrix with a larger condition number leaves λ fewer than about four digits.
+_WORST_CONDITION = 1e12
+
+
+def check_covariate_r2(options: Options) -> None:
+    if options.covariate_r2 and options.random:
+        key, share = components(options.random)[0].key, options.covariate_r2
+        raise ValueError(
+            "with random=, covariate_r2 is a dict of the share that is explained of each variance, "
+            f"such as {{{key!r}: {share:g}, 'Residual': {share:g}}}"
+        )
+
+
+def check_precision(
+    errors: "MixedModel", mixture: list[Stratum], counts: Array, theta: Array
+) -> None:
+    """Refuse variances so far apart that the smaller is lost in rounding."""
+    # A search for the cheapest counts may pass through huge ones, where only a rough power matters.
+    observations = counts.prod(axis=1)
+    is_tried = (counts != errors.counts).any(axis=1) & (observations <= _WORST_CONDITION)
+    ratio = np.abs(theta).max(axis=1)
+    doubtful = np.flatnonzero(ratio * np.where(is_tried, 1, observations) > 1e9)
+    if not doubtful.size:
+        return
+    for stratum in mixture:
+        covariance = stratum.take(doubtful).covariance(np.minimum(theta[doubtful], 1e300))
+        sd = np.sqrt(np.diagonal(covariance, axis1=-1, axis2=-2))
+        least = np.linalg.eigvalsh(covariance / sd[..., None] / sd[..., None, :])[..., 0]
+        if not (least * _WORST_CONDITION > 1).all():
+            raise ValueError(
+                f"a variance is {ratio[doubtful].max():.3g} times the residual's, with "
+                f"{observations[doubtful].max():g} in a cell, which is too far apart to compute. "
+                "Check that sigma and the variances are in the same units"
+            )
+
+
+def typical_fit(errors: "MixedModel", groups: float, counts: Array, ratio: float = 1.0) -> Gls:
+    """At variances that are all alike, for questions that do not depend on their values."""
+    alike = variances_of([np.eye(len(source.covariance)) for source in errors.layout.sources])
+    alike[:-1] *= ratio
+    each_arm = np.full((1, len(errors.allocation.weights)), float(groups))
+    return errors.solve(each_arm, counts[None], alike[None])[0]
+
+
+def smallest_size(errors: "MixedModel") -> float:
+    """The size from which every kind of group is there, and the variances can be estimated."""
+    layout = errors.layout
+    if layout.has_sampled_slopes and not errors.rises:
+        raise ValueError(
+            "a random slope on a sampled predictor does not go with crossed effects; list the "
+            "predictor's values in the means, as a column that is set"
+        )
+    # A count of 1 only merges two levels, which leaves their sum to be estimated. The upper limit
+    # keeps the digits that tell whether anything is known.
+    counts, stayers = np.clip(errors.counts, 2, 1e6), layout.retention.min()
+    counts = np.where(layout.subject_count, np.maximum(counts, 2 / stayers), counts)
+    plenty = 3 if errors.is_fixed else 100 * layout.rows.x.shape[1] / stayers
+    known = expected_uncertainty(typical_fit(errors, plenty, counts))
+    if known.unknown.any():
+        _refuse(errors, known)
+    arms, every_arm = len(errors.allocation.weights), 1 / errors.allocation.shares.min()
+    needs_spare = arms == 1 or expected_uncertainty(typical_fit(errors, 1, counts)).unknown.any()
+    size = float(max(every_arm, arms + 1 if needs_spare else arms))
+    if (errors.counts == 1).any() and np.isnan(_least_df(errors, max(3 * size, plenty))):
+        single = [name for name, count in errors.random.counts.items() if count == 1]
+        raise ValueError(
+            f"with a count of 1 for {listed(single)}, a variance that the tests need cannot be "
+            "told apart from the fixed effects; raise that count"
+        )
+    return size if errors.is_fixed else _with_df_left(errors, size)
+
+
+def _least_df(errors: "MixedModel", nobs: float) -> float:
+    """The fewest error df of a test, where the random effects are large."""
+    alike = variances_of([np.eye(len(source.covariance)) for source in errors.layout.sources])
+    alike[:-1] *= 100
+    groups, counts = nobs * errors.allocation.shares, np.minimum(errors.counts, 1e6)
+    fit = errors.solve(groups[None], counts[None], alike[None])[0]
+    known, tests = expected_uncertainty(fit), np.flatnonzero(errors.estimands.df > 0).tolist()
+    return float(np.min([errors.wald(fit, known, t).df_denom[0] for t in tests], initial=np.inf))
+
+
+def _with_df_left(errors: "MixedModel", size: float) -> float:
+    """Losses, covariates and sampled predictors take up groups that a fixed layout would spare."""
+    covariates, layout = errors.spec.options.covariates, errors.layout
+    sampled = layout.rows.x.shape[1] if layout.stages else 0
+    # Those who stay to the end would suffice from here. Few items may never leave the df.
+    short, enough = -1, int(np.ceil((size + covariates + sampled) / layout.retention.min() - size))
+    while enough - short > 1:
+        middle = (short + enough) // 2
+        if _least_df(errors, size + middle) >= covariates + 0.9:
+            enough = middle
+        else:
+            short = middle
+    return size + enough
+
+
+def _refuse(errors: "MixedModel", known: Uncertainty) -> None:
+    share = np.abs(known.unknown[0]).max(axis=1) / np.abs(known.axes[0]).max(axis=1)
+    names = [errors.layout.sources[i].name for i in np.unique(errors.source_of[share > 1e-3])]
+    if len(names) == 1:
+        raise ValueError(
+            f"the variance of {names[0]} cannot be told apart from the fixed effects, or from "
+            "its own other entries, in this layout; drop it, or give it more levels"
+        )
+    raise ValueError(
+        f"the variances of {joined(names[:-1])} and {names[-1]} cannot be told apart in this "
+        "layout; give their sum to one of them, or repeat the rows with counts="
+    )
+
+
+def ceiling(errors: "MixedModel") -> str:
+    """Why power can level off below 1, and what helps."""
+    shared = [s for s in errors.layout.sources if s.is_shared and s.covariance.any()]
+    if not shared:
+        return ""
+    random = errors.random
+    counts = [name for i, name in enumerate(random.counts) if any(s.varies[i] for s in shared)]
+    advice = "give them more levels in the means"
+    if counts:
+        advice = f"raise the count of {listed(counts)}"
+    names = joined([source.name for source in shared])
+    return f"the effects of {names} are the same for every {random.groups}; {advice}"
+
+
+def idle_variances(errors: "MixedModel") -> list[str]:
+    """A shared variance that enters no test is most often a nested one without its groups' name.
+
+    The variance of items is left alone if that of their effects, such as "item:arm", plays a part.
+    """
+    if errors.rises or errors.spec.pilot:
+        return []
+    fit, tests = typical_fit(errors, 100, np.minimum(errors.counts, 100)), errors.estimands.df > 0
+    plays = np.zeros(len(errors.layout.sources), dtype=bool)
+    for test in np.flatnonzero(tests).tolist():
+        plays[errors.source_of[np.abs(errors.variance_gradient(fit, test)[0]) > 1e-9]] = True
+    group, stated = errors.random.groups, components(errors.random)
+    playing = [{*c.grouping} for i, c in enumerate(stated) if plays[i] and group not in c.grouping]
+    doubts = []
+    for component in stated:
+        names = component.grouping
+        is_idle = group not in names and not any({*names} <= others for others in playing)
+        if is_idle and component.covariance.any() and tests.any():
+            unit = ":".join(names)
+            slopes = f"{' + '.join(component.effects)} | " if component.slopes else ""
+            doubts.append(
+                f"the variance of {component.key!r} plays no part in any test: without {group!r} "
+                f"in its key, every {group} meets the same {plural(unit)}, and their effects "
+                f"cancel. If each {group} has its own, write '{slopes}{group}:{unit}'. If they are "
+                f"shared, add the variance of a factor's effect among them, as '{unit}:factor'"
+            )
+    return doubts

@@ -1,0 +1,98 @@
+"""What is said where a design with random effects is inexact, doubtful or too large."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import sm_retropower as rp
+from sm_retropower import RandomEffects
+from tests.support import cells, one_way, scipy_power
+
+ARMS = {"arm": ["a", "b"], "y": [0, 0.3]}
+INEXACT = "can be off by more than .03. It is the classical ANOVA's.*confirm it with simulate"
+
+
+def split_plot(whole_plots):
+    means = cells(a=["a1", "a2"], b=["b1", "b2", "b3"]).eval("y = 1.5 * (a == 'a2')")
+    random = RandomEffects("block", {"block": 0.5, "block:a": whole_plots})
+    return rp.Design("y ~ a * b", means, random=random)
+
+
+def test_a_split_plot_in_three_blocks():
+    """Simulated with lmerTest, the power is .58."""
+    with pytest.warns(rp.PowerWarning, match=f"with 3 blocks, the computed power of 'a' {INEXACT}"):
+        power = split_plot(0.02).power(3, 1)["power"][0]
+    assert power == pytest.approx(scipy_power(1.5**2 * 1.5 / (0.02 + 1 / 3), 1, 2))
+    found = split_plot(0.02).simulate(3, 1, reps=600, rng=0)["power_sim"][0]
+    assert found == pytest.approx(0.58, abs=0.06)
+    for method, arguments in [("sample_size", [1]), ("detectable", [4, 1])]:
+        with pytest.warns(rp.PowerWarning, match=INEXACT):
+            getattr(split_plot(0.02), method)(*arguments)
+
+
+def test_two_items():
+    """Simulated, the power is .88."""
+    variances = {"s": 0.2, "i": 0.2, "s:arm": 0.5, "i:arm": 0.01}
+    random = RandomEffects("s", variances, counts={"i": 2})
+    design = rp.Design("y ~ arm", ARMS | {"y": [0, 0.8]}, random=random)
+    with pytest.warns(rp.PowerWarning, match=INEXACT):
+        assert design.power(76, 0.3)["power"].item() == pytest.approx(0.976, abs=5e-4)
+
+
+def test_no_false_alarms():
+    variances = {"s": 0.2, "item": 0.2, "s:arm": 0.1, "item:arm": 0.1}
+    items = rp.Design("y ~ arm", ARMS, random=RandomEffects("s", variances, counts={"item": 16}))
+    blocks = one_way([0, 1, 2, 2], random=RandomEffects("block", {"block": 0.5}))
+    for table in (
+        items.power([20, 100], 0.55),
+        blocks.power([3, 4, 5, 6], 1),
+        split_plot(0.3).power(12, 2),
+        split_plot(0.02).power(3, 0.01).iloc[:1],
+    ):
+        assert table["power"].between(0.3, 1).any()
+
+
+def rooms(variances, counts=None):
+    random = RandomEffects("school", variances, "arm", counts or {"room": 3, "pupil": 8})
+    return rp.Design("y ~ arm", ARMS, random=random)
+
+
+def test_a_shared_variance_that_plays_no_part():
+    with pytest.warns(rp.PowerWarning, match="'room' plays no part in any test.*'school:room'"):
+        as_typed = rooms({"school": 0.05, "room": 0.1})
+    assert as_typed.sample_size(0.92)["nobs"].item() == 32
+    assert rooms({"school": 0.05, "school:room": 0.1}).sample_size(0.92)["nobs"].item() == 44
+    shared = rooms({"school": 0.05, "room": 0.1, "room:arm": 0.1}, {"room": 12}).power(44, 0.92)
+    assert shared["nc"].item() == pytest.approx(0.09 / (0.2 / 12 + (0.05 + 0.92**2 / 12) / 11))
+
+
+def test_other_shared_variances_that_play_no_part():
+    with pytest.warns(rp.PowerWarning) as caught:
+        rooms({"school": 0.05, "room": 0.1, "room:pupil": 0.2}, {"room": 3, "pupil": 8, "k": 2})
+    assert ["'school:room:pupil'" in str(warning.message) for warning in caught] == [False, True]
+    means = cells(arm=["a", "b"], plot=list("uvwx")).eval("y = 1.0 * (arm == 'b')")
+    with pytest.warns(rp.PowerWarning, match="'plot' plays no part.*'site:plot'"):
+        rp.Design("y ~ arm", means, random=RandomEffects("site", {"site": 1, "plot": 1}, "arm"))
+
+
+def test_a_variance_that_swamps_the_residual_is_right_or_refused():
+    def power(variance, count=1):
+        random = RandomEffects("block", {"block": variance}, counts={"k": count})
+        return one_way([0, 1 / np.sqrt(count)], random=random).power(10, 1)["nc"].item()
+
+    assert power(1e10) == pytest.approx(5, rel=1e-4)
+    for variance, count in [(1e16, 1), (1e13, 1), (1e7, 10**9), (1, 10**16), (1e300, 1)]:
+        with pytest.raises(ValueError, match="too far apart to compute"):
+            power(variance, count)
+    whole = rooms({"school": 1e16}, {"pupil": 5}).power(40, 1)
+    assert whole["nc"].item() == pytest.approx(0.09 * 10 / 1e16)
+
+
+def test_too_many_rows_are_refused_at_once():
+    means = pd.DataFrame({"k": range(30_000), "arm": ["a", "b"] * 15_000, "y": [0, 1] * 15_000})
+    random = RandomEffects("g", {"g": 1, "k": 1})
+    with pytest.raises(ValueError, match="30,000 rows of the means, and the limit is 3,000"):
+        rp.Design("y ~ arm", means, random=random)
+    random = RandomEffects("g", {"g": 1, "g:k": 1}, counts=dict.fromkeys("abcdefhijl", 2))
+    with pytest.raises(ValueError, match="numbers, and the limit is 100,000,000"):
+        rp.Design("y ~ arm", means[:1000], random=random)
