@@ -27,7 +27,7 @@ from ._report.layouts.render import PlanSummary
 from ._report.layouts.text_layout import as_plain_text
 from ._report.plan.description import describe
 from ._report.plan.plan_summary import plan_summary
-from ._report.plots.means_plot import draw_means
+from ._report.plots.means_plot import plot_means
 from ._sources.means.exemplary import exemplary_fit
 from ._sources.means.formula import Formula, parse_formula
 from ._sources.means.textbook import read_textbook
@@ -653,7 +653,8 @@ class Design:
         alpha: float = 0.05,
         alternative: str = "two-sided",
         margin: ArrayLike | None = None,
-        dropout: float | None = None,
+        dropout: float | Mapping[str, float] | None = None,
+        half_width: float | None = None,
     ) -> PlanSummary:
         """A report for a proposal: the means, the assumptions, the sizes and the allocation.
 
@@ -663,7 +664,8 @@ class Design:
             The error SD. It is left out where the design has its own.
         term : str, optional
             The test that the study is sized for. By default, the one that needs the largest finite
-            size. With several scenarios, the largest finite size is taken.
+            size; of tests that tie, the one of highest order. With several scenarios, the largest
+            finite size is taken.
         power, alpha : float
             The target power, and the level of the tests.
         alternative : {"two-sided", "larger", "smaller", "equivalent"}
@@ -671,8 +673,11 @@ class Design:
         margin : float or (float, float), optional
             The null value of a 1-df contrast or pair, in the response's units. "equivalent" takes m
             for ±m, or two limits.
-        dropout : float, optional
-            The share of units that will be lost.
+        dropout : float or dict, optional
+            The share of units that will be lost. With `random`, a number loses whole groups, and a
+            dict gives the shares by unit.
+        half_width : float, optional
+            Plan for an interval with at most this half-width, not for a test.
 
         Returns
         -------
@@ -695,19 +700,17 @@ class Design:
             alternative=alternative,
             margin=margin,
             dropout=dropout,
+            half_width=half_width,
         )
 
     def plot_means(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the means against one factor, with a line for each level of the others."""
+        """Draw the means against one factor, with a line for each level of the others.
+
+        With sampled predictors it draws the model along one of them. Those that do not interact
+        with it are held at their means or commonest levels.
+        """
         self._planner.spec.require_means("plot_means()")
-        source = self._planner.spec.source
-        return draw_means(
-            source.cells.labels,
-            source.cells.means,
-            source.formula.scenarios,
-            list(self._planner.spec.options.within),
-            ax,
-        )
+        return plot_means(self._planner, ax)
 
 
 def _scope_of_caller() -> dict[str, Any]:

@@ -12,9 +12,13 @@ study = rp.estimator_study(np.linspace(0, 0.9, 19), df_num=3, nobs=40, reps=2000
 
 figures = {}
 figures["power"], (left, right) = pyplot.subplots(1, 2, figsize=(10, 3.2), layout="constrained")
-rp.plot_power(rp.anova_power(fit), ax=left).set_title("Observed power, with 95% limits", pad=26)
-curves = rp.Design.from_fit(fit).power(range(12, 186, 6))
-rp.plot_power(curves, ax=right).set_title("The main study, planned from this pilot", pad=26)
+rp.plot_power(rp.anova_power(fit), ax=left).set_title("Observed power is uncertain", pad=26)
+sizes = rp.Design.from_effect(3, f=np.linspace(0.1, 0.5, 21)).sample_size()
+rp.plot_power(sizes, ax=right).set_title("Half the effect needs four times the size", pad=26)
+
+diets = rp.Design("loss ~ diet", {"diet": ["control", "low fat"], "loss": [0, 2]})
+detected = diets.pairwise("diet").detectable(range(20, 601, 10), sigma=4, power=[0.8, 0.9])
+figures["needed"] = rp.plot_power(detected).figure
 
 grid = trial.power(range(24, 600, 12), sigma=[3, 4])
 figures["panels"] = rp.plot_power(grid, by="term", target=0.9)[0].figure

@@ -10,6 +10,7 @@ import pytest
 import statsmodels.formula.api as smf
 
 import sm_retropower as rp
+from tests.report.paragraphs import api_names, assert_leads_with_the_size
 from tests.support import cells, one_way
 
 VISITS = cells(arm=["placebo", "drug"], time=["pre", "mid", "post"]).assign(
@@ -29,7 +30,7 @@ KINDS = {
     "one-way": (
         lambda: one_way([11.5, 13.25, 17.75], [3, 1, 1]),
         {"sigma": 6.5, "term": "g"},
-        ["11.5 (a)", "13.25 (b)", "17.75 (c)", "6.5", "F test of g"],
+        ["11.5 for a", "13.25 for b", "17.75 for c", "6.5", "F test", "levels of g"],
     ),
     "scenarios": (
         lambda: rp.Design("y + z ~ arm * time", VISITS.assign(z=VISITS["y"] / 2), typ=2),
@@ -39,7 +40,7 @@ KINDS = {
     "contrast": (
         lambda: one_way([1.5, 2.5, 4.5], contrasts={"rise": {"g": [-3, 1, 2]}}),
         {"sigma": 6.5, "term": "rise", "alternative": "larger"},
-        ["1.5", "2.5", "4.5", '"rise"', "-3", "one-sided", "larger than 0", "value is 7"],
+        ["1.5", "2.5", "4.5", '"rise"', "-3", "one-sided", "larger than 0", "is truly 7"],
     ),
     "blocks and covariates": (
         lambda: one_way(
@@ -79,7 +80,14 @@ KINDS = {
     "pilot": (
         pilot,
         {"term": "tension"},
-        ["36.389 (L)", "26.389 (M)", "21.667 (H)", "11.881", "pilot", "51 degrees of freedom"],
+        [
+            "36.389 for L",
+            "26.389 for M",
+            "21.667 for H",
+            "11.881",
+            "pilot",
+            "51 degrees of freedom",
+        ],
     ),
     "clusters": (
         lambda: one_way(
@@ -93,10 +101,10 @@ KINDS = {
             "0.35",
             "0.92",
             "0.06 for school",
-            "0.11 for school:room",
+            "0.11 for rooms within schools",
             "3 rooms",
             "9 pupils",
-            "one value of g",
+            "at each level of g",
             "schools",
             "Satterthwaite",
         ],
@@ -108,12 +116,19 @@ KINDS = {
             random=rp.RandomEffects("rat", {"1 + week | rat": [[5.5, 0.9], [0.9, 2.4]]}, "arm"),
         ),
         {"sigma": 3.7, "term": "arm:week"},
-        ["1.25", "3.75", "0, 1 and 3", "[[5.5, 0.9], [0.9, 2.4]]", "slope on week", "3.7", "rats"],
+        [
+            "slope on week is 0 for a and 1.25 for b",
+            "0, 1 and 3",
+            "variances of 5.5 and 2.4",
+            "covariance of 0.9",
+            "3.7",
+            "rats",
+        ],
     ),
     "welch": (
         lambda: one_way([0, 4.5], [1, 2], [14, 8.5]),
         {"term": "g", "dropout": 0.15},
-        ["4.5", "14 (a)", "8.5 (b)", "Welch", "15% dropout"],
+        ["4.5", "14 for a", "8.5 for b", "Welch", "15% dropout"],
     ),
     "tukey": (
         lambda: one_way([0, 2.5, 4.5]).pairwise("g"),
@@ -123,7 +138,7 @@ KINDS = {
     "dunnett": (
         lambda: one_way([0, 2.5, 4.5]).pairwise("g", control="a"),
         {"sigma": 6.5, "term": "b - a", "alternative": "larger"},
-        ["2.5", "4.5", "Dunnett", "compared with a", "b - a", "one-sided"],
+        ["2.5", "4.5", "Dunnett", "compared with a", "b minus a", "one-sided"],
     ),
     "non-inferiority": (
         lambda: one_way([0, 0.5]).pairwise("g", control="a"),
@@ -144,11 +159,13 @@ def test_the_paragraph_has_every_input_and_the_size(kind):
     design, options = build(), options | {"alpha": 0.025, "power": 0.85}
     report, term = design.summary(**options), options.pop("term")
     row = design.sample_size(**options).query("term == @term").nlargest(1, "nobs").iloc[0]
-    assert re.search(r"target power of 85% is (\d+) ", report.paragraph)[1] == f"{row['nobs']:.0f}"
+    assert_leads_with_the_size(report.paragraph, row)
+    assert not api_names(report.paragraph)
     allocated = design.cell_sizes(row.get("nobs_enrolled", row["nobs"]))["count"]
     for words in [
         *inputs,
-        "level of 0.025",
+        "2.5%",
+        "the target is 85%",
         f"{row['power']:.1%}",
         rp.__version__,
         *map(str, allocated),
@@ -167,9 +184,16 @@ def test_the_paragraph_has_every_input_and_the_size(kind):
 def test_the_default_term_needs_the_largest_finite_size():
     design = rp.Design("case2 ~ species * C(rate)", rp.datasets.fertilizer())
     paragraph = design.summary(4).paragraph  # the interaction is 0
-    assert "F test of species," in paragraph
-    assert "is 516 observations, with 43 for each" in paragraph
-    assert "No total size reaches" in design.summary(4, term="species:C(rate)").paragraph
+    assert "between Spruce and Fir, averaged over rate" in paragraph
+    assert "516 observations, 43 in each" in paragraph
+    assert "no number of observations gives" in design.summary(4, term="species:C(rate)").paragraph
+
+
+def test_of_tests_that_tie_the_report_is_about_the_highest():
+    means = cells(arm=["a", "b"], visit=["v1", "v2"]).assign(y=[0, 0, 0, 1])
+    design = rp.Design("y ~ arm * visit", means)
+    assert design.sample_size(1)["nobs"].nunique() == 1
+    assert "to detect the interaction of arm and visit" in design.summary(1).paragraph
 
 
 def test_a_power_that_levels_off_is_reported():
@@ -225,4 +249,4 @@ def test_bad_input(options, message):
 def test_weights_must_allocate_whole_cells():
     with pytest.raises(ValueError, match="weights as whole numbers"):
         one_way([0, 1], [1, np.pi]).summary(1)
-    assert "11 (a) and 33 (b)" in one_way([0, 1], [1, 3]).summary(1).paragraph
+    assert "11 for a and 33 for b" in one_way([0, 1], [1, 3]).summary(1).paragraph

@@ -8,6 +8,7 @@ from matplotlib import pyplot
 from matplotlib.colors import to_rgba
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
+from scipy import special, stats
 
 import sm_retropower as rp
 from tests.support import REFERENCE, ROOT, one_way
@@ -234,3 +235,54 @@ rp.plot_power(table)
 def test_effects_that_share_their_inputs_get_their_own_curves():
     table = rp.ss_power([10, 60], 1, basis_nobs=240, rank=12, nobs=[100, 200], sigma=4)
     assert_allclose(np.vstack(curves(rp.plot_power(table))), table[["nobs", "power"]])
+
+
+def test_the_size_is_drawn_against_a_standardized_effect():
+    for measure, label in (("f", "Cohen's f"), ("eta_sq", "Partial η²")):
+        table = rp.Design.from_effect(3, **{measure: [0.4, 0.1, 0.25]}).sample_size()
+        ax = rp.plot_power(table)
+        assert (ax.get_xlabel(), ax.get_ylabel()) == (label, "Total sample size needed")
+        assert_allclose(curves(ax)[0].T, [[0.1, 0.25, 0.4], table["nobs"][[1, 2, 0]]])
+    assert len(rp.plot_power(table, by="scenario")) == 3
+
+
+def test_the_size_is_drawn_against_what_it_detects(warp):
+    design, sizes = one_way([0, 2]), [200, 60, 20]
+    for table, column in [
+        (design.pairwise("g").detectable(sizes, 4), "detectable"),
+        (design.detectable(sizes, 4), "scale"),
+        (rp.detectable(warp, nobs=sizes).query("term == 'wool[T.B]'"), "detectable"),
+    ]:
+        ax = rp.plot_power(table)
+        assert_allclose(curves(ax)[0], table[[column, "nobs"]])
+        assert ("multiple" in ax.get_xlabel()) == (column == "scale")
+    assert_allclose(curves(rp.plot_power(table, x="nobs"))[0], table[["nobs", column]][::-1])
+
+
+def test_power_is_drawn_against_a_stated_effect(warp):
+    table = rp.power_details(warp, effect={"wool[T.B]": [2, 4, 8]})
+    assert_allclose(curves(rp.plot_power(table))[0], table[["effect", "power"]])
+
+
+def test_a_count_is_an_input_like_any_other():
+    design = one_way([0, 0.3], random=rp.RandomEffects("s", {"s": 0.05}, "g", {"pupil": 25}))
+    sizes = design.sample_size(1, counts={"pupil": [10, 20, 40]})
+    assert_allclose(curves(rp.plot_power(sizes))[0], sizes[["pupil", "nobs"]])
+    powers = design.power([20, 30, 40], 1, counts={"pupil": [10, 20]})
+    assert legend(rp.plot_power(powers)) == ["pupil = 10", "pupil = 20"]
+
+
+def test_a_population_is_drawn_as_its_model():
+    def chance(x, is_new, z):
+        return special.expit(-1 + (0.2 + 0.5 * is_new) * x + 0.1 * z)
+
+    people = rp.population({"arm": ["new", "old"], "$x$": stats.norm(), "z": stats.norm(3, 2)})
+    people["y"] = chance(people["$x$"], people["arm"] == "new", people["z"])
+    design = rp.Design("y ~ arm * Q('$x$') + z", people, sampled=["$x$", "z"], family="binomial")
+    ax = design.plot_means()
+    assert legend(ax) == ["arm = new", "arm = old"]
+    assert ax.get_xlabel() == "\\$x\\$\n(with z at its mean)"
+    assert "proportion" in ax.get_ylabel()
+    for line, is_new in zip(curves(ax), (1, 0), strict=True):
+        assert_allclose(line[[0, -1], 0], [-1.96, 1.96], atol=0.02)
+        assert_allclose(line[:, 1], chance(line[:, 0], is_new, 3), atol=1e-4)

@@ -47,7 +47,8 @@ def test_one_sided_tukey_is_hayters_test():
 
 def test_pairs_of_occasions_have_their_own_errors():
     design = rp.Design("y ~ arm * time", VISITS, within="time", corr=0.5)
-    assert "own paired error" in design.pairwise("time").summary(2).paragraph
+    with pytest.warns(rp.PowerWarning, match="simulate gives it"):
+        assert "own paired error" in design.pairwise("time").summary(2).paragraph
     assert "paired" not in design.pairwise("arm").summary(2).paragraph
 
 
@@ -65,6 +66,24 @@ def test_all_that_came_from_a_pilot_is_named(mixed_pilot):
 
 def test_the_root_of_the_noncentrality_is_not_called_cohens_f():
     design = rp.Design.from_effect({"time": 4}, f=0.25, within="time", corr=0.5)
-    table = design.detectable(52)
+    with pytest.warns(rp.PowerWarning, match="not on the scale"):
+        table = design.detectable(52)
     assert "Cohen" not in rp.plot_power(table).get_xlabel()
     assert "√(λ/N)" in rp.plot_power(table.drop(columns="scale")).get_xlabel()
+
+
+def test_a_vast_size_is_reported():
+    # Each arm needs 2·(1.96 + 0.8416)²·1e20 = 1.5698e21.
+    assert (
+        "randomize 3,139,5"
+        in rp.Design("y ~ arm", {"arm": ["a", "b"], "y": [0, 1e-10]}).summary(1).paragraph
+    )
+
+
+def test_a_power_that_peaks_is_not_said_to_level_off():
+    variances = {"s": 0.2, "i": 0.2, "s:g": 0.5, "i:g": 0.01}
+    design = one_way([0, 0.8], random=rp.RandomEffects("s", variances, counts={"i": 2}))
+    with pytest.warns(rp.PowerWarning):
+        paragraph = design.summary(0.3, power=0.99).paragraph
+    assert "Power peaks at 97." in paragraph
+    assert "levels off" not in paragraph

@@ -28,7 +28,7 @@ _ESCAPES = {
     # pdfLaTeX has no text form of these.
     **{
         sign: rf"\ensuremath{{{code}}}"
-        for sign, code in {"≤": r"\leq", "≥": r"\geq", "−": "-"}.items()
+        for sign, code in {"≤": r"\leq", "≥": r"\geq", "−": "-", "×": r"\times"}.items()
     },
     **{
         letter: rf"\ensuremath{{\{name.title() if letter.isupper() else name}}}"

@@ -9,17 +9,22 @@ from ... import _checks as checks
 from ..._planning.allocation import warn_if_coarse
 from ..._planning.decisions.choice import t_test
 from ..._planning.parts import Points
-from ..._planning.planner import Planner
+from ..._planning.planner import Dropout, Planner
 from ..._planning.power_curve import PowerCurve
 from ..._planning.results import grids
-from ..._wording import figure, percent, series
+from ..._wording import figure, percent
 from ..layouts.document import Document, Facts, Section, Table
 from ..layouts.render import PlanSummary
 from ..layouts.result_tables import rounded
-from .account import account_of
-from .cell_words import cell_levels
-from .description import assumptions, effects_table, scenario_names
-from .paragraph import Plan, paragraph
+from .aim_words import claim
+from .cell_words import cell_levels, counted, units
+from .description import assumptions, effects_table
+from .error_words import pilot_sentence
+from .mean_words import scenario_names
+from .paragraph import loss_sentences, paragraph
+from .scale_words import find_term, scale_of, term_variables
+from .solved_plan import Loss, Plan
+from .study_kind import Study, study_of
 
 
 def plan_summary(
@@ -32,19 +37,27 @@ def plan_summary(
     alternative: Any,
     margin: Any,
     dropout: Any,
+    half_width: Any,
 ) -> PlanSummary:
     sd = checks.number("sigma", planner.sigma(sigma), checks.POSITIVE)
     target = checks.number("power", power, checks.PROBABILITY)
     alpha = checks.number("alpha", alpha, checks.PROBABILITY)
-    lost = None if dropout is None else checks.number("dropout", dropout, checks.SHARE)
-    curve, allocation = planner.curve(alternative, margin), planner.errors.allocation
+    lost = planner.dropout(dropout)
+    curve, allocation = planner.curve(alternative, margin, half_width), planner.errors.allocation
     position = None if term is None else curve.position(term)
     if allocation.whole is None:
         raise ValueError("a report allocates whole cells, so give the weights as whole numbers")
     planner.warn_if_only_simulated()
     sizes = grids.sample_size_table(
-        curve, np.array([alpha]), np.array([sd]), np.array([target]), allocation.unit, lost
+        curve,
+        np.array([alpha]),
+        np.array([sd]),
+        np.array([target]),
+        allocation.unit,
+        lost.units if lost else None,
     )
+    if lost:
+        sizes = grids.with_enrolled_counts(sizes, planner.own_counts, lost.counts)
     warn_if_coarse(
         allocation.counts,
         sizes["nobs"].to_numpy(),
@@ -52,7 +65,7 @@ def plan_summary(
         "simplify weights",
     )
 
-    scenario, position = _largest(curve, sizes, position)
+    scenario, position = _largest(planner, curve, sizes, position)
     own = sizes.iloc[position :: len(curve.names)]
     nobs = own["nobs"].iloc[scenario]
     scenarios, tests = grids.every_test(curve)
@@ -64,44 +77,60 @@ def plan_summary(
     )
     sampling, row = curve.sampling(at), scenario * len(curve.names) + position
     has_units = np.append(planner.estimands.has_units, [False, False])[position]
-    estimates = sampling.estimate[tests == position]
+    study, enrolled = study_of(planner), own.get("nobs_enrolled", own["nobs"]).iloc[scenario]
+    peak = None
+    if np.isinf(nobs) and planner.errors.ceiling and own["power"].iloc[scenario] != alpha:
+        peak = curve.peak(at.take(np.array([row])), np.array([alpha]), allocation.unit)[0].item()
     plan = Plan(
         term=curve.names[position],
         test=t_test(alternative, margin),
         alpha=alpha,
         target=target,
-        dropout=lost,
+        half_width=None if half_width is None else float(half_width),
+        losses=_losses(study, lost, own.iloc[scenario]),
         sizes=own["nobs"].to_numpy(),
-        estimates=estimates if has_units else estimates * np.nan,
+        estimate=float(f"{sampling.estimate[row]:.10g}") if has_units else np.nan,
         scenario=scenario,
-        enrolled=own.get("nobs_enrolled", own["nobs"]).iloc[scenario],
+        enrolled=enrolled,
         power=own["power"].iloc[scenario],
         nc=curve.decision.nc(sampling)[row],
         df_num=sampling.df_num[row],
         df_denom=sampling.df_denom[row],
+        peak=peak,
     )
     if np.isfinite(nobs) and sizes["nobs"].nunique() > 1:
         sizes[f"power at {nobs:.0f}"] = curve.power(at, np.full(tests.shape, alpha))
 
-    account = account_of(planner, figure(sd))
-    pilot = _pilot_sentence(planner, has_sigma=sigma is None)
-    facts = assumptions(planner, account, sides=plan.test.sides)
-    facts |= {"Pilot": pilot, **_decision_facts(planner, plan)}
+    pilot = pilot_sentence(study, has_its_sigma=sigma is None)
+    facts = assumptions(study, sd, sides=plan.test.sides) | {
+        "Pilot": pilot,
+        "Alternative": _alternative(study, plan),
+        "Dropout": " ".join(loss_sentences(study, plan)),
+    }
     sections: list[Section] = [
-        effects_table(planner),
+        effects_table(study),
         Facts("Assumptions", {heading: text for heading, text in facts.items() if text}),
-        _sizes_table(planner, sizes, plan, account.units),
+        _sizes_table(study, sizes, plan),
     ]
     if np.isfinite(nobs) and len(allocation.weights) > 1:
-        sections.append(_allocation_table(planner, plan, account.units))
+        sections.append(_allocation_table(study, plan))
     document = Document("Sample Size for a Planned Study", sections, [])
-    return PlanSummary(document, paragraph(planner, account, pilot, plan))
+    return PlanSummary(document, paragraph(study, plan, sd, pilot))
 
 
-def _largest(curve: PowerCurve, sizes: pd.DataFrame, position: int | None) -> tuple[int, int]:
-    """The scenario and test that need the largest finite size, among all tests or for one."""
+def _largest(
+    planner: Planner, curve: PowerCurve, sizes: pd.DataFrame, position: int | None
+) -> tuple[int, int]:
+    """The scenario and test that need the largest finite size, among all tests or for one.
+
+    Where effects were named, it is among those. Of tests that tie, it is the one of highest order.
+    """
     scenario, test = grids.every_test(curve)
-    rows = np.flatnonzero(sizes["nobs"].notna() & (position is None or test == position))
+    chosen = [curve.names[position]] if position is not None else planner.spec.focus
+    is_candidate = sizes["nobs"].notna()
+    if set(chosen) & set(curve.names):
+        is_candidate &= sizes["term"].isin(chosen)
+    rows = np.flatnonzero(is_candidate)
     if not rows.size:
         subject = (
             "no test of this design has a"
@@ -116,67 +145,73 @@ def _largest(curve: PowerCurve, sizes: pd.DataFrame, position: int | None) -> tu
     nobs, exact = (sizes[name].to_numpy()[rows] for name in ("nobs", "nobs_exact"))
     finite = np.isfinite(nobs)
     if finite.any():
-        row = rows[finite][np.lexsort((-exact[finite], -nobs[finite]))[0]]
+        order = np.array([_order(planner, name) for name in curve.names])[test[rows]]
+        row = rows[finite][np.lexsort((-exact[finite], -order[finite], -nobs[finite]))[0]]
     else:  # a power that levels off says more than an effect of 0
         row = rows[np.argmax(sizes["power"].to_numpy()[rows])]
     return int(scenario[row]), int(test[row])
 
 
-def _pilot_sentence(planner: Planner, has_sigma: bool) -> str:
-    pilot, options = planner.spec.pilot, planner.spec.options
-    if pilot is None:
-        return ""
-    taken = ["the means"] if pilot.has_means else []
-    if options.random:
-        taken.append("the variances of the random effects")
-    if has_sigma and options.sd is None:
-        df = f" (on {pilot.df:g} degrees of freedom)" if pilot.df else ""
-        adjusted = ", after adjusting for its covariates" if pilot.covariates else ""
-        taken.append(f"the standard deviation{df}{adjusted}")
-    return f"A pilot study gave {series(taken)}." if taken else ""
+def _order(planner: Planner, name: str) -> int:
+    """A term's number of variables. All pairs together rank above each one."""
+    layout = planner.spec.source.model.layout
+    if term := find_term(layout, name):
+        return len(term_variables(layout, term))
+    return 2 if name == "all pairs" else 1
 
 
-def _decision_facts(planner: Planner, plan: Plan) -> dict[str, str]:
-    test = plan.test
-    limits = [figure(limit) for limit in (test.low, test.upp) if limit is not None]
-    if test.is_equivalence:
-        alternative = f"Equivalence, between {limits[0]} and {limits[1]}"
-    elif test.sides == 2:
-        alternative = "Two-sided" + (f", against {limits[0]}" if test.needs_units else "")
-    elif plan.term in planner.spec.hypotheses and planner.spec.hypotheses[plan.term].rows is None:
+def _losses(study: Study, lost: Dropout | None, row: "pd.Series[Any]") -> list[Loss]:
+    if lost is None:
+        return []
+    losses = [Loss(study.facts.unit, lost.units, row["nobs_enrolled"])]
+    losses += [Loss(name, share, row[f"{name}_enrolled"]) for name, share in lost.counts.items()]
+    return [loss for loss in losses if loss.share]
+
+
+def _alternative(study: Study, plan: Plan) -> str:
+    test, hypothesis = plan.test, study.spec.hypotheses.get(plan.term)
+    if plan.half_width is not None:
+        return (
+            f"None: the aim is a {percent(1 - plan.alpha)} confidence interval with a half-width "
+            f"of at most {figure(plan.half_width)}."
+        )
+    if test.sides == 1 and hypothesis is not None and hypothesis.rows is None:
         alternative = "One-sided, in the direction of the hypothesized effect"
+    elif test.sides == 2 and not test.needs_units:
+        alternative = "Two-sided"
     else:
-        alternative = f"One-sided: {'larger' if test.sign > 0 else 'smaller'} than {limits[0]}"
-    return {
-        "Alternative": f"{alternative}, at a significance level of {figure(plan.alpha)}.",
-        "Dropout": ""
-        if plan.dropout is None
-        else f"{percent(plan.dropout)} are expected to be lost.",
-    }
+        kind = "Two-sided" if test.sides == 2 else "One-sided"
+        kind = "Equivalence" if test.is_equivalence else kind
+        alternative = f"{kind}: the effect {claim(plan, scale_of(study))}"
+    return f"{alternative}, at a significance level of {figure(plan.alpha)}."
 
 
-def _sizes_table(planner: Planner, sizes: pd.DataFrame, plan: Plan, units: str) -> Table:
-    names = dict(zip(planner.estimands.scenarios, scenario_names(planner.spec), strict=True))
+def _sizes_table(study: Study, sizes: pd.DataFrame, plan: Plan) -> Table:
+    spec = study.spec
+    names = dict(zip(spec.source.formula.scenarios, scenario_names(spec), strict=True))
     table = sizes[sizes["nobs"].notna()].assign(scenario=sizes["scenario"].map(names))
     table = table.set_index(["scenario", "term"] if len(names) > 1 else "term")
-    columns = ["nobs", *(["nobs_enrolled"] if plan.dropout is not None else []), "power"]
+    columns = ["nobs", *(name for name in table.columns if name.endswith("_enrolled")), "power"]
     columns += [name for name in table.columns if name.startswith("power at")]
     endless = "inf: no size is enough." if np.isinf(table["nobs"]).any() else ""
-    return rounded(
-        f"The number of {units} for {percent(plan.target)} power", table[columns], endless
+    title = f"The number of {units(study.unit)} for {percent(plan.target)} power"
+    if plan.half_width is not None:
+        title += ", the chance of so narrow an interval"
+    return rounded(title, table[columns], endless)
+
+
+def _allocation_table(study: Study, plan: Plan) -> Table:
+    allocation = study.allocation
+    totals = {"count": plan.nobs} | (
+        {"enrolled": plan.enrolled} if plan.enrolled > plan.nobs else {}
     )
-
-
-def _allocation_table(planner: Planner, plan: Plan, units: str) -> Table:
-    allocation = planner.errors.allocation
-    totals = {"count": plan.nobs} | ({} if plan.dropout is None else {"enrolled": plan.enrolled})
     columns = [map(str, allocation.counts_at(total)) for total in totals.values()]
     rows = [
         [*levels, *row]
         for levels, *row in zip(cell_levels(allocation.labels), *columns, strict=True)
     ]
     return Table(
-        f"Allocation of {plan.nobs:.0f} {units}",
+        f"Allocation of {counted(plan.nobs, study.unit)}",
         [*map(str, allocation.labels), *totals],
         rows,
         labels=allocation.labels.shape[1],

@@ -1,5 +1,6 @@
 """What a table of results has to draw: its values, the names of its rows, and its inputs."""
 
+import re
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,15 +17,29 @@ NAMES = ["response", "scenario", "term", "test"]
 # The inputs that a grid can vary, in order of preference for the x axis.
 INPUTS = {
     "nobs": "Total sample size",
+    "effect": "Effect",
     "delta": "Effect size δ",
     "d": "Standardized range of the means",
     "f": "Cohen's f",
+    "eta_sq": "Partial η²",
     "sigma": "Error SD σ",
     "target": "Target power",
     "alpha": "Significance level α",
     "k_groups": "Number of groups",
     "df_num": "Hypothesis df",
 }
+NEEDED = "Total sample size needed"
+# What a size can detect, in order of preference, for the curve of the size against it.
+DETECTED = {
+    "detectable": "Effect to be detected",
+    "detectable_f": "Cohen's f to be detected",
+    "scale": "Effect to be detected, as a multiple of the hypothesized one",
+    "cohen_f": "Effect to be detected, as √(λ/N)",
+}
+# A design's other numeric columns are counts, such as the pupils in a school.
+_RESULTS = re.compile(r"df_denom|sum_sq|nc|power(_low|_upp)?|nobs_exact|.*_enrolled")
+# The scenario of a standardized effect, for every term or for one.
+_STANDARDIZED = r"^(f|eta_sq)(: [^=]*)?=([-+.e\d]+)$"
 # The axis for each kind of table, and its columns with their legend entries.
 _KINDS = [
     (
@@ -39,7 +54,7 @@ _KINDS = [
     (POWER, {"power_max": "maximum", "power_min": "minimum"}),
     (POWER, {"exact": "exact", "approx": "approximation"}),
     (POWER, {"power": "computed", "power_sim": "simulated, ± 2 SE"}),
-    ("Detectable size, in the response's units", {"detectable": ""}),
+    ("Detectable effect", {"detectable": ""}),
     ("Detectable Cohen's f", {"detectable_f": ""}),
     ("Detectable effect, as √(λ/N)", {"cohen_f": ""}),
     ("Partial η²", {"eta_sq": ""}),
@@ -52,9 +67,10 @@ class Drawable(NamedTuple):
     series: dict[str, str]  # the columns of values, with their legend entries
     names: list[str]  # the columns that name a row
     inputs: list[str]  # those that take several values for one name
+    x: str | None = None  # the column for the x axis, if the kind of table settles that
 
 
-def drawable(table: Any, x: str | None) -> Drawable:
+def drawable(table: Any, x: str | None, by: str | None) -> Drawable:
     table = as_pandas(table)
     if not isinstance(table, pd.DataFrame):
         raise TypeError(
@@ -65,12 +81,44 @@ def drawable(table: Any, x: str | None) -> Drawable:
     if frame.empty:
         raise ValueError("the table has no row with a value to draw")
     names = [name for name in NAMES if name in frame]
-    # Where the size is the result, it is no input.
-    results = [*series, "nobs"] if "cost" in series else list(series)
+    is_size = label == NEEDED or "cost" in series
+    if (is_size or x in ("f", "eta_sq")) and by != "scenario" and (found := _standardized(frame)):
+        frame = frame.assign(**found)
+        names.remove("scenario")
+    # Where the size is the result it is no input, and δ follows from a stated effect.
+    derived = [*series, *(["nobs"] if is_size else []), *(["delta"] if "effect" in frame else [])]
+    inputs = [name for name in INPUTS if name in frame and name not in derived]
+    if {"scenario", "sigma", "power"} <= set(table) and "cost" not in series:
+        numeric = map(str, table.select_dtypes("number"))
+        inputs += [name for name in numeric if name not in INPUTS and not _RESULTS.fullmatch(name)]
     groups = frame.groupby(group_codes(frame[names]))
-    inputs = [name for name in INPUTS if name in frame and name not in results]
     varying = [name for name in inputs if groups[name].nunique().max() > 1]
-    return Drawable(frame, label, series, names, varying)
+    found_as_is = Drawable(frame, label, series, names, varying, x)
+    return _size_against_effect(found_as_is, by) or found_as_is
+
+
+def _standardized(frame: pd.DataFrame) -> dict[str, "pd.Series[float]"]:
+    """The column of f or η², if the scenarios are several values of one such effect."""
+    if "scenario" not in frame:
+        return {}
+    parts = frame["scenario"].astype(str).str.extract(_STANDARDIZED)
+    is_one_measure = len(parts[[0, 1]].drop_duplicates()) == 1 and parts[0].notna().all()
+    if not is_one_measure or parts[2].nunique() < 2:
+        return {}
+    return {parts[0].iloc[0]: pd.to_numeric(parts[2], errors="coerce")}
+
+
+def _size_against_effect(table: Drawable, by: str | None) -> Drawable | None:
+    """What several sizes can detect, turned into the size that each effect needs."""
+    frame = table.frame
+    if not set(table.series) <= set(DETECTED) or "nobs" not in table.inputs or by == "nobs":
+        return None
+    known = [name for name in DETECTED if name in frame and frame[name].notna().any()]
+    effect = table.x or known[0]
+    if effect not in known:
+        return None
+    inputs = [effect, *(name for name in table.inputs if name != "nobs")]
+    return Drawable(frame.dropna(subset=effect), NEEDED, {"nobs": ""}, table.names, inputs, effect)
 
 
 def _series(table: pd.DataFrame) -> tuple[str, dict[str, str]]:
@@ -78,9 +126,9 @@ def _series(table: pd.DataFrame) -> tuple[str, dict[str, str]]:
     if {"target", "cost"} <= columns:
         return "Least cost", {"cost": ""}
     if {"nobs_enrolled", "nobs"} <= columns:
-        return INPUTS["nobs"], {"nobs": "analysed", "nobs_enrolled": "enrolled"}
+        return NEEDED, {"nobs": "analysed", "nobs_enrolled": "enrolled"}
     if {"nobs_exact", "nobs"} <= columns or list(table) == ["nc", "nobs", "power"]:
-        return INPUTS["nobs"], {"nobs": ""}
+        return NEEDED, {"nobs": ""}
     for label, entries in _KINDS:
         if found := [name for name in entries if name in columns]:
             alone = len(found) == 1 and label != ERRORS
@@ -92,7 +140,7 @@ def _with_names(table: pd.DataFrame, x: str | None) -> pd.DataFrame:
     """The table with its index as columns, where that is what names the rows."""
     # ftest_power's rows are separate tests, unless they are to be drawn against a column.
     by_row = "crit" in table and x is None
-    is_grid = set(INPUTS) & set(table) and "term" not in table.index.names
+    is_grid = set(INPUTS) & set(table) - {"eta_sq"} and "term" not in table.index.names
     if "term" in table or (is_grid and not by_row):
         return table.reset_index(drop=True)
     # Another program's table can have the terms in its first column.

@@ -12,12 +12,13 @@ from ..._wording import listed, shown
 from .canvas import GUIDE, add_legend, get_axes, literal
 from .curves import Curves
 from .dots import Dots
-from .plot_table import ERRORS, INPUTS, POWER, drawable, row_label
+from .plot_table import DETECTED, ERRORS, INPUTS, NEEDED, POWER, drawable, row_label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_PANELS = 24
+_WIDE_RANGE = 10
 
 
 @overload
@@ -60,6 +61,9 @@ def plot_power(
     is the table's result: a power, a size, a cost, a detectable effect or η². `estimator_study`
     gives its bias and width columns against the true power.
 
+    The size needed is drawn against the effect for a `detectable` table with several sizes, and
+    for the `sample_size` of several standardized effects. `x="nobs"` turns the first one round.
+
     Parameters
     ----------
     table : DataFrame
@@ -90,15 +94,16 @@ def plot_power(
     ['sigma = 150', 'sigma = 200']
     """
     target = None if target is None else checks.number("target", target, checks.PROBABILITY)
-    bands, found = checks.flag("bands", bands), drawable(table, x)
+    bands, found = checks.flag("bands", bands), drawable(table, x, by)
     _check_columns(found.frame, x, by)
     picture: Curves | Dots
     if x is None and not set(found.inputs) - {by} and found.label != ERRORS:
         picture, x_label, y_label = Dots(found, by, bands), found.label, "Test"
         height = 0.25 * len(picture.labels) + 1
     else:
-        picture, y_label, height = Curves(found, x, by, bands), found.label, 0
-        x_label = {**INPUTS, "power": "True power"}.get(picture.x, literal(picture.x))
+        picture, y_label, height = Curves(found, found.x, by, bands), found.label, 0
+        sought = DETECTED if found.label == NEEDED else {}
+        x_label = {**INPUTS, **sought, "power": "True power"}.get(picture.x, literal(picture.x))
 
     frame = picture.frame
     panels = [rows for _, rows in frame.groupby(group_codes(frame[[by] if by else []]))]
@@ -108,6 +113,8 @@ def plot_power(
         entries |= picture.draw(panel, rows)
         panel.set(xlabel=x_label, ylabel=y_label)
         _add_guide(panel, found.label, target, is_upright=isinstance(picture, Dots))
+        if y_label == NEEDED:
+            _scale_sizes(panel, frame["nobs"])
         if by:
             panel.set_title(row_label(rows, [by]), fontsize="medium")
         if ax is None and not panel.yaxis.get_ticklabels():  # its neighbour has them
@@ -136,6 +143,20 @@ def _check_columns(frame: pd.DataFrame, x: Any, by: Any) -> None:
             f"by={shown(by)} would give {frame[by].nunique()} panels, and {_MOST_PANELS} is the "
             "most; select fewer rows"
         )
+
+
+def _scale_sizes(ax: "Axes", sizes: "pd.Series[float]") -> None:
+    """A size goes as the inverse square of the effect, so a wide range needs a log scale."""
+    from matplotlib import ticker
+
+    if sizes.max() < _WIDE_RANGE * sizes.min():
+        return
+    ax.set_yscale("log")
+    steps = (1, 2, 5) if sizes.max() < _WIDE_RANGE**3 * sizes.min() else (1,)
+    ax.yaxis.set_major_locator(ticker.LogLocator(subs=steps))
+    ax.yaxis.set_major_formatter("{x:,.0f}")
+    ax.yaxis.set_minor_formatter(ticker.NullFormatter())
+    ax.grid(color="0.92")
 
 
 def _add_guide(ax: "Axes", label: str, target: float | None, is_upright: bool) -> None:

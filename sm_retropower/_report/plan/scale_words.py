@@ -1,0 +1,73 @@
+"""The names of a model's terms, and of what its means and effects are on the response's scale."""
+
+import re
+from typing import NamedTuple
+
+from ..._hypotheses.layout import Layout, Term
+from ..._sources.model_terms import column_name
+from ..._wording import series
+from ..fitted_means import mean_noun
+from .study_kind import Study
+
+_LOG_RATIOS = {"proportion": "risk ratio", "rate": "rate ratio", "mean": "ratio of means"}
+
+
+class Scale(NamedTuple):
+    noun: str  # "mean", "proportion" or "rate"
+    mean: str  # with the response's name, if it has one: "mean score", "rate of falls"
+    linear: str  # what the model is linear in: the same, or "log odds"
+    ratio: str  # what a difference in that is the logarithm of; empty if of nothing
+
+
+def scale_of(study: Study) -> Scale:
+    outcome, names = study.facts.outcome, study.spec.source.formula.scenarios
+    noun = mean_noun(study.facts)
+    mean = noun
+    if len(names) == 1 and names[0] not in ("mean", noun) and not study.spec.effect:
+        reads_on = noun == "mean" or (noun == "proportion" and names[0].endswith("ed"))
+        mean = f"{noun} {names[0]}" if reads_on else f"{noun} of {names[0]}"
+    if outcome is None or outcome.link == "identity":
+        return Scale(noun, mean, mean, "")
+    if outcome.link == "logit":
+        return Scale(noun, mean, "log odds", "odds ratio")
+    if outcome.link == "log":
+        return Scale(noun, mean, f"log {mean}", _LOG_RATIOS[noun])
+    return Scale(noun, mean, f"{mean} on the {outcome.link} scale", "")
+
+
+def variable_name(label: str) -> str:
+    """A part of a formula, without the formula language: "x^2" for "I(x ** 2)"."""
+    if name := column_name(label):
+        return name
+    for function, adjective in (("center", "centred"), ("standardize", "standardized")):
+        if name := column_name(label, (function,)):
+            return f"{adjective} {name}"
+    inner = re.fullmatch(r"I\((.*)\)", label)
+    return re.sub(r"\b(np|numpy)\.", "", inner[1] if inner else label).replace(" ** ", "^")
+
+
+def term_variables(layout: Layout, term: Term) -> list[str]:
+    """Its factors, then its regressors."""
+    factors = [layout.factors[position].name for position in sorted(term.factors)]
+    return [*factors, *map(variable_name, sorted(term.covariates))]
+
+
+def term_name(layout: Layout, term: Term) -> str:
+    variables = term_variables(layout, term)
+    if len(variables) == 1:
+        return variables[0]
+    return f"the {' × '.join(variables)} interaction"
+
+
+def model_terms(layout: Layout) -> str:
+    """Such as "arm, time and their interaction"."""
+    single = [term for term in layout.terms if len(term_variables(layout, term)) == 1]
+    variables = {name for term in layout.terms for name in term_variables(layout, term)}
+    if len(variables) == len(single) > 1 and len(layout.terms) == 2 ** len(single) - 1:
+        rest = "their interaction" if len(single) == 2 else "all their interactions"
+        return series([*(term_name(layout, term) for term in single), rest])
+    return series(term_name(layout, term) for term in layout.terms)
+
+
+def find_term(layout: Layout, name: str) -> Term | None:
+    return next((term for term in layout.terms if term.name == name), None)

@@ -1,0 +1,38 @@
+"""The one test that a report is about, and what was found for it."""
+
+from typing import NamedTuple
+
+from ..._core.arrays import Array
+from ..._planning.decisions.single_tests import TTest
+
+
+class Loss(NamedTuple):
+    """The units of one kind that drop out."""
+
+    unit: str  # the design's own, or a count within it
+    share: float
+    enrolled: float
+
+
+class Plan(NamedTuple):
+    term: str
+    test: TTest  # for several df, only its being two-sided counts
+    half_width: float | None  # if the aim is an interval this narrow, and no test
+    alpha: float
+    target: float
+    losses: list[Loss]
+    sizes: Array  # by scenario
+    # The scenario that needs the largest finite size, and the test's values there.
+    scenario: int
+    estimate: float  # of a contrast or pair, on the model's scale; otherwise NaN
+    enrolled: float
+    power: float
+    nc: float
+    df_num: float
+    df_denom: float
+    # Where there is an effect but no size is enough: the size with the most power, or inf.
+    peak: float | None
+
+    @property
+    def nobs(self) -> float:
+        return float(self.sizes[self.scenario])
