@@ -87,6 +87,11 @@ class LinearModel:
         return self.span.estimators(functions / self.column_scale)
 
     @cached_property
+    def to_basis(self) -> Array:
+        """This matrix times the coefficients gives those of the orthonormal basis."""
+        return self.span.basis.T @ self.x
+
+    @cached_property
     def from_basis(self) -> Array:
         """X times this matrix is the orthonormal basis. An aliased column's row is 0."""
         return self.estimators(np.eye(self.x.shape[1])).T @ self.span.basis

@@ -41,6 +41,28 @@ def term_hypotheses(model: LinearModel, typ: int, order: Any = None) -> dict[str
     return {terms[i].name: Hypothesis(basis) for i, basis in zip(positions, bases, strict=True)}
 
 
+def larger_models(model: LinearModel, typ: int, order: Any = None) -> dict[str, Array]:
+    """A basis of each term's larger model. Sums of squares do not need it, but deviances do.
+
+    Under Type III it is the whole model, and is left out.
+    """
+    if typ == 3:
+        return {}
+    model = model.with_constant
+    terms = model.layout.terms
+    positions = list(range(len(terms))) if order is None else _ordered(terms, order, typ)
+    found = {}
+    for step, position in enumerate(positions):
+        others = positions[:step] if typ == 1 else _not_containing(terms, position)
+        found[terms[position].name] = _span(model, _blocks(model, [position, *others])).basis
+    return found
+
+
+def outermost(terms: list[Term]) -> list[Term]:
+    """Those that no other contains."""
+    return [term for term in terms if not any(_contains(other, term) for other in terms)]
+
+
 def warn_about_terms(
     model: LinearModel,
     typ: int,
@@ -150,10 +172,12 @@ def _contains(outer: Term, inner: Term) -> bool:
     )
 
 
+def _not_containing(terms: list[Term], position: int) -> list[int]:
+    return [i for i, t in enumerate(terms) if i != position and not _contains(t, terms[position])]
+
+
 def _type_2(model: LinearModel, position: int) -> Array:
-    terms = model.layout.terms
-    others = [i for i, t in enumerate(terms) if i != position and not _contains(t, terms[position])]
-    return _adjusted(model, position, others)
+    return _adjusted(model, position, _not_containing(model.layout.terms, position))
 
 
 def _type_3(model: LinearModel, position: int) -> Array:

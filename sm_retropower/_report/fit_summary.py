@@ -37,8 +37,9 @@ def summary(
     Parameters
     ----------
     source : fit, tuple or dict of fits, ANOVA table, AnovaRM result or MANOVA
-        A statsmodels OLS, WLS, GLS, Gaussian GLM or MixedLM fit; nested fits, the smallest first;
-        fits by response name; or a table from statsmodels, pingouin, R, SPSS, SAS or JMP.
+        A statsmodels OLS, WLS, GLS, MixedLM, GLM, GEE, Logit, Probit, Poisson or NegativeBinomial
+        fit; nested fits, the smallest first; fits by response name; or a table from statsmodels,
+        pingouin, R, SPSS, SAS or JMP.
     typ : {1, 2, 3}, optional
         The type of sums of squares, for a fit. The default is 3, under any factor coding.
     contrasts : dict, optional
@@ -63,40 +64,56 @@ def summary(
     alpha, conf_level = checks.levels(alpha, conf_level)
     effects, estimates = read_with_estimates(source, typ, contrasts, robust)
     tests, level = anova_layout(effects, {}), f"{100 * conf_level:g}%"
-    if len(tests) == len(effects.terms):  # no Residual row to show the error df
+    if len(tests) == len(effects.terms) and "chi2" not in tests:  # no Residual row has the error df
         tests = tests.assign(df_denom=effects.df_denom)
     powers = effects.table(observed_columns(effects, alpha, conf_level))
     sizes = f_columns(effects, _TARGET, alpha, conf_level)
     if alpha >= _TARGET:
         del sizes["detectable_f"]
-    shares = variance_shares(effects, conf_level)
-    sizes |= {name: shares[name] for name in ("eta_sq", "omega_sq")}
+    if not effects.is_glm:
+        shares = variance_shares(effects, conf_level)
+        sizes |= {name: shares[name] for name in ("eta_sq", "omega_sq")}
     has_f = np.isfinite(effects.nobs).any()
     sections: list[Section] = [
-        rounded("F tests", tests),
+        rounded("Chi-square tests" if "chi2" in tests else "F tests", tests),
         rounded(f"Power at the observed effect, with {level} limits", powers),
         rounded(
             f"Effect sizes{f', with {level} limits for f' if has_f else ''}", effects.table(sizes)
         ),
     ]
     if estimates and alpha < _TARGET:
-        sections.append(_detectable(estimates, alpha))
+        sections += _detectable(estimates, alpha)
     return Summary(Document("Retrospective Power Analysis", sections, _notes(effects, alpha)))
 
 
-def _detectable(by_response: dict[Any, Estimates], alpha: float) -> Table:
-    parts, footnote = {}, "A coefficient means what the fit's coding makes it mean."
-    for response, estimates in by_response.items():
-        table = detectable_sizes(estimates, None, _TARGET, alpha).set_index("term")
-        table.insert(0, "estimate", estimates.estimate)
-        parts[response] = table[["estimate", "std_err", "detectable"]][:_MOST_ESTIMATES]
+def _detectable(by_response: dict[Any, Estimates], alpha: float) -> list[Table]:
+    """On the model's scale, and then as ratios where the link makes them that."""
+    footnote = "A coefficient means what the fit's coding makes it mean."
     if any(len(estimates.estimate) > _MOST_ESTIMATES for estimates in by_response.values()):
         footnote += f" These are the first {_MOST_ESTIMATES}; detectable(fit) gives them all."
-    return rounded(
-        f"The true size detectable with {_TARGET:.0%} power, in the response's units",
-        parts[None] if list(parts) == [None] else pd.concat(parts),
-        footnote,
-    )
+    parts = {name: _first_sizes(estimates, alpha) for name, estimates in by_response.items()}
+    has_link = any(estimates.held is not None for estimates in by_response.values())
+    scale = "on the link's scale" if has_link else "in the response's units"
+    power = f"detectable with {_TARGET:.0%} power"
+    tables = [rounded(f"The true size {power}, {scale}", _stacked(parts), footnote)]
+    for ratio in dict.fromkeys(e.ratio for e in by_response.values() if e.ratio):
+        alike = {name: part for name, part in parts.items() if by_response[name].ratio == ratio}
+        with np.errstate(over="ignore"):
+            ratios = _stacked(alike).drop(columns="std_err").apply(np.exp)
+        tables.append(rounded(f"The true {ratio} {power}", ratios))
+    return tables
+
+
+def _first_sizes(estimates: Estimates, alpha: float) -> pd.DataFrame:
+    rows = np.arange(min(len(estimates.estimate), _MOST_ESTIMATES))
+    first = estimates._replace(effects=estimates.effects.take(rows))
+    table = detectable_sizes(first, None, _TARGET, alpha).set_index("term")
+    table.insert(0, "estimate", estimates.estimate[rows])
+    return table.drop(columns=["alpha", "nobs", "target", "df_denom"])
+
+
+def _stacked(parts: dict[Any, pd.DataFrame]) -> pd.DataFrame:
+    return parts[None] if list(parts) == [None] else pd.concat(parts)
 
 
 def _notes(effects: Effects, alpha: float) -> list[str]:
@@ -108,6 +125,10 @@ def _notes(effects: Effects, alpha: float) -> list[str]:
             "lsn is the smallest total size at which the observed effect would be significant.",
             f"detectable_f is the Cohen's f that has {_TARGET:.0%} power.",
         ]
+    if effects.is_glm:
+        symbols.append("Cohen's f is here the root of nc over nobs.")
+    else:
+        symbols.append("eta_sq and omega_sq are partial.")
     compared = (
         "f_upp and detectable_f with the smallest f"
         if sizes
@@ -115,7 +136,7 @@ def _notes(effects: Effects, alpha: float) -> list[str]:
     )
     return [
         f"{effects.origin} {nobs}alpha = {alpha:g}.",
-        " ".join([effects.assumptions, *symbols, "eta_sq and omega_sq are partial."]),
+        " ".join([effects.assumptions, *symbols]),
         "Observed power only restates the p-value: it cannot explain a null result.",
         f"For that, compare {compared} that matters.",
     ]

@@ -31,8 +31,9 @@ def anova_power(
     Parameters
     ----------
     source : fit, tuple or dict of fits, ANOVA table, AnovaRM result or MANOVA
-        A statsmodels OLS, WLS, GLS, Gaussian GLM or MixedLM fit; nested fits, the smallest first;
-        fits by response name; or a table from statsmodels, pingouin, R, SPSS, SAS or JMP.
+        A statsmodels OLS, WLS, GLS, MixedLM, GLM, GEE, Logit, Probit, Poisson or NegativeBinomial
+        fit; nested fits, the smallest first; fits by response name; or a table from statsmodels,
+        pingouin, R, SPSS, SAS or JMP.
     typ : {1, 2, 3}, optional
         The type of sums of squares. The default is 3, under any factor coding.
     contrasts : dict, optional
@@ -51,7 +52,9 @@ def anova_power(
         (the noncentrality λ = u·F, for a test on u and v df), `nc_adj` (its unbiased form,
         max(0, λ(v − 2)/v − u)), the `power` and `power_adj` at those,
         exact limits `power_low` and `power_upp`, and `lsn`, the smallest total size at which
-        the observed effect would be significant.
+        the observed effect would be significant. For a GLM the table starts with
+        `deviance, df, chi2, PR(>chi2)`, or with an estimated dispersion `deviance, df, F, PR(>F)`,
+        and has no `Residual` row.
 
     Examples
     --------
@@ -67,8 +70,17 @@ def anova_power(
     return table
 
 
+def _deviance_columns(effects: Effects) -> dict[str, Array]:
+    columns = {"deviance": effects.sum_sq, "df": effects.df_num}
+    if np.isinf(effects.df_denom).all():
+        return columns | {"chi2": effects.df_num * effects.F, "PR(>chi2)": effects.pvalue}
+    return columns | {"F": effects.F, "PR(>F)": effects.pvalue}
+
+
 def anova_layout(effects: Effects, extra: dict[str, Array]) -> pd.DataFrame:
     """anova_lm's columns and then `extra`, with a Residual row below each response's tests."""
+    if effects.is_glm:
+        return effects.table(_deviance_columns(effects) | extra)
     columns = {"sum_sq": effects.sum_sq, "df": effects.df_num, "F": effects.F}
     columns |= {"PR(>F)": effects.pvalue, **extra}
     values = np.array(list(columns.values())).T

@@ -43,14 +43,16 @@ def power_details(
     Parameters
     ----------
     source : fit, tuple or dict of fits, ANOVA table, AnovaRM result or MANOVA
-        A statsmodels OLS, WLS, GLS, Gaussian GLM or MixedLM fit; nested fits, the smallest first;
-        fits by response name; or a table from statsmodels, pingouin, R, SPSS, SAS or JMP.
+        A statsmodels OLS, WLS, GLS, MixedLM, GLM, GEE, Logit, Probit, Poisson or NegativeBinomial
+        fit; nested fits, the smallest first; fits by response name; or a table from statsmodels,
+        pingouin, R, SPSS, SAS or JMP.
     sigma, delta, nobs : float or sequence, optional
         The error SD, the raw effect size (√(SS/n), for a sum of squares SS from n observations)
         and the total size. None is the observed value.
     effect : dict, optional
         For a fit, in place of `delta`: from the name of a coefficient or 1-df contrast to one or
-        more sizes, in the response's units. The grid is then for those names only.
+        more sizes, in the response's units or on a GLM's link scale. The grid is then for those
+        names only.
     convention : {"exact", "jmp", "sas"}
         How an observed λ is adjusted and bounded. "exact" adjusts and inverts the noncentral F at
         the observed size, then scales. "jmp" and "sas" scale first and use Dwass's limits, whose

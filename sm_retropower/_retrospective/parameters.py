@@ -33,7 +33,8 @@ def parameter_power(
     Parameters
     ----------
     fit : fit
-        A statsmodels OLS, WLS, GLS, Gaussian GLM or MixedLM fit.
+        A statsmodels OLS, WLS, GLS, MixedLM, GLM, GEE, Logit, Probit, Poisson or NegativeBinomial
+        fit.
     contrasts : dict, optional
         Extra rows, each with one df.
     alpha, conf_level : float
@@ -56,7 +57,7 @@ def parameter_power(
     [-5.78, 6.35]
     """
     alpha, conf_level = checks.levels(alpha, conf_level)
-    estimates = read_estimates(require_fit(fit, "fit", robust=robust), contrasts)
+    estimates = read_estimates(require_fit(fit, "fit", robust=robust, glm=True), contrasts)
     estimates.warn_if_missing()
     effects, estimate, std_err = estimates.effects, estimates.estimate, estimates.std_err
     columns = {"estimate": estimate, "std_err": std_err, "t": estimate / std_err}
@@ -78,10 +79,12 @@ def retrodesign(
     Parameters
     ----------
     fit : fit
-        A statsmodels OLS, WLS, GLS, Gaussian GLM or MixedLM fit.
+        A statsmodels OLS, WLS, GLS, MixedLM, GLM, GEE, Logit, Probit, Poisson or NegativeBinomial
+        fit.
     effect : dict
-        From the name of a coefficient or 1-df contrast to its size, in the response's units.
-        Take the size from outside this study: the smallest that matters, or a plausible one.
+        From the name of a coefficient or 1-df contrast to its size, in the response's units
+        or, for a GLM, on the link's scale, where the sign matters. Take the size from outside this
+        study: the smallest that matters, or a plausible one.
     contrasts : dict, optional
         1-df contrasts, for `effect` to name.
     alpha, conf_level : float
@@ -105,7 +108,7 @@ def retrodesign(
     [0.15, 2.6]
     """
     alpha, conf_level = checks.levels(alpha, conf_level)
-    estimates = read_estimates(require_fit(fit, "fit", robust=robust), contrasts)
+    estimates = read_estimates(require_fit(fit, "fit", robust=robust, glm=True), contrasts)
     effects, size, nc, estimate, std_err = at_sizes(estimates, effect, one_size)
     shift, df = np.sqrt(nc), effects.df_denom
     powers = f_power([nc, *sigma_limits(nc, df, conf_level)], 1, df, alpha)
@@ -130,7 +133,8 @@ def detectable(
     Parameters
     ----------
     fit : fit
-        A statsmodels OLS, WLS, GLS, Gaussian GLM or MixedLM fit.
+        A statsmodels OLS, WLS, GLS, MixedLM, GLM, GEE, Logit, Probit, Poisson or NegativeBinomial
+        fit.
     contrasts : dict, optional
         Extra rows, each with one df.
     nobs : int or sequence, optional
@@ -144,7 +148,8 @@ def detectable(
     -------
     DataFrame
         A grid: `term, alpha, nobs, target`; the `std_err` and `df_denom` at that size; and
-        `detectable`.
+        `detectable`. For a GLM that is on the link's scale, and `detectable_below` is the negative
+        size that has the same power. A direction in which no size has it is infinite.
 
     Examples
     --------
@@ -152,7 +157,7 @@ def detectable(
     >>> rp.detectable(fit).set_index("term").loc["wool[T.B]", "detectable"].round(1).item()
     9.0
     """
-    estimates = read_estimates(require_fit(fit, "fit", robust=robust), contrasts)
+    estimates = read_estimates(require_fit(fit, "fit", robust=robust, glm=True), contrasts)
     estimates.warn_if_missing()
     return detectable_sizes(estimates, nobs, power, alpha)
 
@@ -169,6 +174,11 @@ def detectable_sizes(estimates: Estimates, nobs: Any, power: Any, alpha: Any) ->
     resized = at_size(effects, row, None if nobs is None else sizes)
     std_err = estimates.std_err[row] / np.sqrt(resized.growth)
     needed = nc_for_power(target, 1, resized.df_denom, alphas)
+    found = {"detectable": np.sqrt(needed) * std_err}
+    if estimates.held is not None:
+        guess = np.concatenate([found["detectable"], -found["detectable"]])
+        both = estimates.held.size_for(np.tile(row, 2), np.tile(needed / resized.growth, 2), guess)
+        found["detectable"], found["detectable_below"] = both.reshape(2, -1)
     return pd.DataFrame(
         {
             "term": pd.Index(effects.terms)[row],
@@ -177,6 +187,6 @@ def detectable_sizes(estimates: Estimates, nobs: Any, power: Any, alpha: Any) ->
             "target": target,
             "std_err": std_err,
             "df_denom": resized.df_denom,
-            "detectable": np.sqrt(needed) * std_err,
+            **found,
         }
     )

@@ -65,10 +65,17 @@ def at_sizes(estimates: Estimates, effect: Any, read_sizes: SizeReader) -> State
     estimates.require_tests(named)
     sizes = [read_sizes(f"effect[{names[i]!r}]", effect[names[i]]) for i in named]
     rows, size = np.repeat(named, list(map(len, sizes))), np.concatenate(sizes)
+    nc = estimates.nc_at(rows, size)
+    if (impossible := np.flatnonzero(np.isnan(nc))).size:
+        raise ValueError(
+            f"no means in the family's range have {names[rows[impossible[0]]]!r} at "
+            f"{size[impossible[0]]:g}, or none at 0 to test it against. Sizes are on the link's "
+            "scale: for a ratio, pass its logarithm"
+        )
     return Stated(
         estimates.effects.take(rows),
         size,
-        estimates.nc_at(rows, size),
+        nc,
         estimates.estimate[rows],
         estimates.std_err[rows],
     )

@@ -26,8 +26,9 @@ def effect_sizes(
     Parameters
     ----------
     source : fit, tuple or dict of fits, ANOVA table, AnovaRM result or MANOVA
-        A statsmodels OLS, WLS, GLS, Gaussian GLM or MixedLM fit; nested fits, the smallest first;
-        fits by response name; or a table from statsmodels, pingouin, R, SPSS, SAS or JMP.
+        A statsmodels OLS, WLS, GLS, MixedLM, GLM, GEE, Logit, Probit, Poisson or NegativeBinomial
+        fit; nested fits, the smallest first; fits by response name; or a table from statsmodels,
+        pingouin, R, SPSS, SAS or JMP.
     typ : {1, 2, 3}, optional
         The type of sums of squares, for a fit. The default is 3, under any factor coding.
     contrasts : dict, optional
@@ -51,6 +52,11 @@ def effect_sizes(
     """
     conf_level = checks.number("conf_level", conf_level, checks.PROBABILITY)
     effects = read_source(source, typ=typ, contrasts=contrasts, robust=robust)
+    if effects.is_glm:
+        raise ValueError(
+            "a GLM has no variance to share out, so it has no eta_sq. For effects on the link's "
+            "scale use parameter_power(fit), and for √(λ/n) use sensitivity(fit)"
+        )
     return effects.table(variance_shares(effects, conf_level))
 
 

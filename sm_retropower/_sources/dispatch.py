@@ -1,6 +1,7 @@
 """Tell the kinds of source apart, and turn each into the effects table."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import pandas as pd
@@ -8,16 +9,19 @@ import pandas as pd
 from .. import _checks as checks
 from .._wording import shown
 from .fits.coefficients import Estimates, effects_and_estimates, read_estimates
+from .fits.glm_inference import read_glm
+from .fits.glm_rows import glm_matrices, is_glm
 from .fits.inference import Fit, fit_effects
 from .fits.least_squares import PASS_ROBUST, read_least_squares
 from .fits.manova import manova_effects, mv_test_effects
-from .fits.matrices import statsmodels_class
+from .fits.matrices import SUPPORTED, Matrices, statsmodels_class
 from .fits.mixed import mixed_matrices, read_mixed
 from .fits.nested import nested_effects
-from .record import COLUMNS, NOTED_DF_LOST, Effects, stack_responses
+from .record import COLUMNS, NOTED_DF_LOST, NOTED_GLM, Effects, stack_responses
 from .tables.recognize import as_table, read_table
 
 _Found = TypeVar("_Found")
+_ONLY_FOR_GLMS = "to a linear model; only a GLM has a choice of tests"
 
 
 def effects(
@@ -29,14 +33,16 @@ def effects(
     order: list[str] | None = None,
     nobs: int | None = None,
     robust: bool = False,
+    test: str | None = None,
 ) -> pd.DataFrame:
     """The effects table: one row for each F test. Every function that takes a source accepts it.
 
     Parameters
     ----------
     source : fit, tuple or dict of fits, ANOVA table, AnovaRM result or MANOVA
-        A statsmodels OLS, WLS, GLS, Gaussian GLM or MixedLM fit; nested fits, the smallest first;
-        fits by response name; or a table from statsmodels, pingouin, R, SPSS, SAS or JMP.
+        A statsmodels OLS, WLS, GLS, MixedLM, GLM, GEE, Logit, Probit, Poisson or NegativeBinomial
+        fit; nested fits, the smallest first; fits by response name; or a table from statsmodels,
+        pingouin, R, SPSS, SAS or JMP.
     typ : {1, 2, 3}, optional
         The type of sums of squares, for fits and OUTSTAT frames. The default is 3.
     contrasts : dict, optional
@@ -49,12 +55,15 @@ def effects(
         The total size, for a table whose df do not imply it.
     robust : bool
         Test with the fit's own robust or clustered covariance, not with sums of squares.
+    test : {"lr", "wald"}, optional
+        For a GLM: likelihood-ratio tests, which are the default, or Wald tests.
 
     Returns
     -------
     DataFrame
         By `term`: `sum_sq, df_num, df_denom, mse, nobs, df_step, F, pvalue`. `df_step` is the
-        number of error df that one more unit adds.
+        number of error df that one more unit adds. For a GLM, `sum_sq` is the drop in deviance,
+        `mse` the dispersion, and `df_denom` infinite where that is known.
 
     Examples
     --------
@@ -63,12 +72,21 @@ def effects(
     {'wool': 450.67, 'tension': 2034.26, 'wool:tension': 1002.78}
     """
     found = read_source(
-        source, typ=typ, contrasts=contrasts, terms=terms, order=order, nobs=nobs, robust=robust
+        source,
+        typ=typ,
+        contrasts=contrasts,
+        terms=terms,
+        order=order,
+        nobs=nobs,
+        robust=robust,
+        test=test,
     )
     table = found.table({name: getattr(found, name) for name in COLUMNS})
     if found.df_lost.any():
         noted = zip(found.df_num, found.df_denom, found.df_lost, strict=True)
         table.attrs[NOTED_DF_LOST] = [tuple(map(float, row)) for row in noted]
+    if found.is_glm:
+        table.attrs[NOTED_GLM] = True
     return table
 
 
@@ -81,13 +99,15 @@ def read_source(
     order: Any = None,
     nobs: Any = None,
     robust: Any = False,
+    test: Any = None,
 ) -> Effects:
     robust, kind = checks.flag("robust", robust), statsmodels_class(source)
     source = as_table(source)
     options = {"contrasts": contrasts, "terms": terms, "order": order}
     if isinstance(source, pd.DataFrame):
-        checks.refuse("to a table; pass the fit", **options, robust=robust or None)
-        return read_table(source, typ, nobs).effects
+        checks.refuse("to a table; pass the fit", **options, robust=robust or None, test=test)
+        found = read_table(source, typ, nobs).effects
+        return replace(found, is_glm=True) if source.attrs.get(NOTED_GLM) else found
     checks.refuse(
         "to a fitted model, which knows its size. For other sizes, use "
         "power_details(fit, nobs=...), with effect= for an effect that matters",
@@ -95,6 +115,7 @@ def read_source(
     )
     if kind in ("MANOVA", "MultivariateTestResults"):
         checks.refuse("to a MANOVA, which has no robust covariance", robust=robust or None)
+        checks.refuse(_ONLY_FOR_GLMS, test=test)
     if kind == "MANOVA":
         return manova_effects(source, checks.ss_type(typ), contrasts, terms, order)
     if kind == "MultivariateTestResults":
@@ -102,14 +123,18 @@ def read_source(
         return mv_test_effects(source)
     if isinstance(source, tuple | list):
         checks.refuse("to nested fits, which state their own hypotheses", typ=typ, **options)
-        return _nested(source, robust)
+        return _nested(source, robust, test)
     typ = checks.ss_type(typ)
     if isinstance(source, Mapping):
         return stack_responses(
-            _by_response(source, terms, robust, lambda fit: fit_effects(fit, typ, contrasts, order))
+            _by_response(
+                source, terms, robust, lambda fit: fit_effects(fit, typ, contrasts, order), test
+            )
         )
     others = ", a tuple or dict of fits, an ANOVA table, an AnovaRM result or a MANOVA"
-    fit = require_fit(source, "source", terms=terms, robust=robust, others=others)
+    fit = require_fit(
+        source, "source", terms=terms, robust=robust, others=others, glm=True, test=test
+    )
     return fit_effects(fit, typ, contrasts, order)
 
 
@@ -125,7 +150,7 @@ def read_with_estimates(
         parts = _by_response(source, None, robust, read)
         found = stack_responses({name: part[0] for name, part in parts.items()})
     elif _is_fit(source):
-        parts = {None: read(require_fit(source, "source", robust=robust))}
+        parts = {None: read(require_fit(source, "source", robust=robust, glm=True))}
         found = parts[None][0]
     else:
         parts, found = {}, read_source(source, typ=typ, contrasts=contrasts, robust=robust)
@@ -143,7 +168,9 @@ def estimates_by_response(
     if isinstance(source, Mapping):
         return _by_response(source, None, robust, read)
     role = "effect= needs standard errors, which a table lacks (see sensitivity(f=...)), so source"
-    return {None: read(require_fit(source, role, robust=robust, others=", or a dict of fits"))}
+    return {
+        None: read(require_fit(source, role, robust=robust, others=", or a dict of fits", glm=True))
+    }
 
 
 def _is_fit(value: Any) -> bool:
@@ -155,26 +182,35 @@ def _is_mixed(value: Any) -> bool:
     return statsmodels_class(getattr(value, "model", None)) == "MixedLM"
 
 
-def _nested(fits: Sequence[Any], robust: bool) -> Effects:
+def _nested(fits: Sequence[Any], robust: bool, test: Any) -> Effects:
     if len(fits) < 2:
         raise ValueError(f"a tuple must hold two or more nested fits; got {len(fits)}")
     role = "each item of a tuple"
-    smaller = [
-        mixed_matrices(fit) if _is_mixed(fit) else require_fit(fit, role, advice=None).matrices
-        for fit in fits[:-1]
-    ]
-    return nested_effects(smaller, require_fit(fits[-1], role, robust=robust))
+
+    def matrices(fit: Any) -> Matrices:
+        if _is_mixed(fit):
+            return mixed_matrices(fit)
+        return glm_matrices(fit) if is_glm(fit) else require_fit(fit, role, advice=None).matrices
+
+    smaller = [matrices(fit) for fit in fits[:-1]]
+    return nested_effects(smaller, require_fit(fits[-1], role, robust=robust, glm=True, test=test))
 
 
 def _by_response(
-    fits: Mapping[Any, Any], terms: Any, robust: bool, read: Callable[[Fit], _Found]
+    fits: Mapping[Any, Any],
+    terms: Any,
+    robust: bool,
+    read: Callable[[Fit], _Found],
+    test: Any = None,
 ) -> dict[Any, _Found]:
     if not fits:
         raise ValueError("the dict of fits is empty")
     parts = {}
     for name, value in fits.items():
         try:
-            parts[name] = read(require_fit(value, "it", terms=terms, robust=robust))
+            parts[name] = read(
+                require_fit(value, "it", terms=terms, robust=robust, glm=True, test=test)
+            )
         except (TypeError, ValueError) as error:
             raise type(error)(f"source[{shown(name)}]: {error}") from None
     return parts
@@ -188,10 +224,25 @@ def require_fit(
     robust: Any = False,
     others: str = "",
     advice: str | None = PASS_ROBUST,
+    glm: bool = False,
+    test: Any = None,
 ) -> Fit:
-    """`others` lists what else `role` could be. `advice` is for a robust fit without `robust`."""
+    """`others` lists what else `role` could be. `advice` is for a robust fit without `robust`.
+
+    A caller that would take a GLM's numbers for a linear model's is safe by default: such a fit is
+    refused unless `glm` is true.
+    """
     robust, kind = checks.flag("robust", robust), statsmodels_class(value)
+    if _is_fit(value) and is_glm(value):
+        if not glm:
+            raise TypeError(
+                f"{role} must be a linear model here, and this is a GLM. For its tests use "
+                "anova_power(fit), and for other sizes power_details(fit, effect=..., nobs=...)"
+            )
+        test = None if test is None else checks.choice("test", test, ("lr", "wald"))
+        return read_glm(value, terms, robust, advice, test)
     if _is_fit(value):
+        checks.refuse(_ONLY_FOR_GLMS, test=test)
         if _is_mixed(value):
             checks.refuse("to a MixedLM fit, which models the groups itself", robust=robust or None)
             return read_mixed(value, terms)
@@ -200,6 +251,6 @@ def require_fit(
         step = ".fit().mv_test()" if "Multivariate" in kind else ".fit()"
         raise TypeError(f"this {kind} model has not been fitted; call {step} and pass the result")
     raise TypeError(
-        f"{role} must be a statsmodels OLS, WLS, GLS, Gaussian GLM or MixedLM fit{others}; "
-        f"got {type(value).__name__}"
+        f"{role} must be a statsmodels fit{others}; got {type(value).__name__}. "
+        f"{SUPPORTED} are supported"
     )

@@ -19,6 +19,8 @@ _NUMBERS = [*COLUMNS, "df_lost"]
 NOTED_NOBS = "sm_retropower.nobs"
 # effects notes (df_num, df_denom, df_lost) for a MANOVA.
 NOTED_DF_LOST = "sm_retropower.df_lost"
+# effects notes that the tests are those of a GLM.
+NOTED_GLM = "sm_retropower.glm"
 REPEATED = (
     "Repeated-measures F tests, which assume sphericity unless their df are corrected. Sizes count "
     "subjects."
@@ -44,6 +46,7 @@ class Effects:
     df_lost: Array  # the df of a MANOVA's error matrix that its F does not have; otherwise 0
     origin: str  # one sentence on where the tests come from, for the summary
     assumptions: str
+    is_glm: bool = False  # then `sum_sq` is the drop in deviance, and `mse` the dispersion
 
     @property
     def testable_df(self) -> Array:
@@ -94,6 +97,7 @@ def make_effects(
     origin: str,
     assumptions: str = FIXED_EFFECTS,
     responses: list[Any] | None = None,
+    is_glm: bool = False,
 ) -> Effects:
     """Fill in F and p. Where `f` is NaN, it comes from the sums of squares."""
     if not len(terms):
@@ -105,7 +109,20 @@ def make_effects(
     f = np.where(np.isnan(f) | np.isnan(testable), sum_sq / testable / mse, f)
     pvalue = f_pvalue(f, testable, v)
     return Effects(
-        list(terms), responses, sum_sq, u, v, mse, nobs, step, f, pvalue, lost, origin, assumptions
+        list(terms),
+        responses,
+        sum_sq,
+        u,
+        v,
+        mse,
+        nobs,
+        step,
+        f,
+        pvalue,
+        lost,
+        origin,
+        assumptions,
+        is_glm,
     )
 
 
@@ -119,5 +136,6 @@ def stack_responses(parts: Mapping[Any, Effects]) -> Effects:
         responses=[name for name, part in parts.items() for _ in part.terms],
         origin=" ".join(dict.fromkeys(part.origin for part in parts.values())),
         assumptions=" ".join(dict.fromkeys(part.assumptions for part in parts.values())),
+        is_glm=any(part.is_glm for part in parts.values()),
         **numbers,
     )

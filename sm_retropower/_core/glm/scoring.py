@@ -14,6 +14,7 @@ from ..arrays import Array
 from .likelihood import Glm, Point, evaluate, of_replicates
 
 _MOST_TRIALS = 300
+_MOST_TO_PLANE = 40  # then no means within their bounds meet the constraint
 _SHORTEST = 2.0**-30
 
 
@@ -150,13 +151,13 @@ def _scoring(
             gain <= np.where(stuck, 1e4, 1) * (tolerance + 1e-14 * at.deviance)
         )
         converged[active[done]] = True
-        going = ~done & ~stuck & np.isfinite(gain)
+        going = ~done & ~stuck & np.isfinite(gain) & (on_plane[active] | (turn <= _MOST_TO_PLANE))
         active, step, gain = active[going], step[going], gain[going]
         if not active.size:
             break
         trial = coefficients[active] + length[active, None] * step
         there = evaluate(glm.take(active), of_replicates(y, active, 1), trial)
-        enough = here.deviance[active] - 0.2 * length[active] * gain
+        enough = (1 + 1e-14) * here.deviance[active] - 0.2 * length[active] * gain
         better = np.isfinite(there.deviance) & ((there.deviance <= enough) | ~on_plane[active])
         moved = active[better]
         coefficients[moved] = trial[better]

@@ -8,7 +8,7 @@ from .document import Table
 
 _COUNTS = ("df", "df_num", "df_denom", "lsn", "nobs", "nobs_enrolled")
 # These are in the response's units, which may be tiny.
-_IN_UNITS = ("sum_sq", "estimate", "std_err", "detectable")
+_IN_UNITS = ("sum_sq", "estimate", "std_err", "detectable", "detectable_below", "deviance")
 
 
 def rounded(title: str, table: pd.DataFrame, footnote: str = "") -> Table:
@@ -29,7 +29,7 @@ def _column(name: str, values: Array) -> list[str]:
 
 
 def _number(column: str, value: float, is_whole: bool) -> str:
-    if column == "PR(>F)":
+    if column.startswith("PR(>"):
         return f"{value:.4f}" if value >= 1e-4 else "<.0001"
     if column.startswith("power"):
         return f"{value:.3f}" if value < 0.9995 else ">.999"

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..._core.arrays import Array
+from .matrices import statsmodels_class
 
 
 class Clusters(NamedTuple):
@@ -23,7 +24,9 @@ def read_clusters(results: Any) -> Clusters | None:
     statsmodels' own count is not used, since it can depend on the order of the rows.
     """
     kind, options = results.cov_type.lower(), results.cov_kwds
-    if kind == "hac-groupsum":
+    if statsmodels_class(results.model) == "GEE":
+        found = Clusters(numbered(results.model.groups), "clusters")
+    elif kind == "hac-groupsum":
         # Units may be correlated within a period, so only more periods add information.
         found = Clusters(numbered(options["time"]), "periods")
     elif kind == "hac-panel":

@@ -5,12 +5,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._core.arrays import Array
+from ..._core.glm.held_effect import HeldEffects
 from ..._hypotheses.span import Hypothesis
 from ..._warnings import warn
 from ..._wording import listed
 from ..record import Effects
 from ..trend_order import warn_if_alphabetical
-from .inference import Fit, Test, effects_of, origin_of, tested_effects, warn_about_problems
+from .glm_solution import FittedGlm
+from .inference import Fit, Test, effects_of, term_effects, warn_about_problems
 
 
 class Estimates(NamedTuple):
@@ -18,9 +20,13 @@ class Estimates(NamedTuple):
     estimate: Array
     std_err: Array
     tests: list[Test]
+    held: HeldEffects | None = None  # for a GLM, whose standard errors change with the effect
+    ratio: str | None = None  # what the exponential of an estimate is, if anything
 
     def nc_at(self, rows: Array, size: Array) -> Array:
         """λ for the estimates at the positions `rows`, if their true values were `size`."""
+        if self.held is not None:
+            return self.held.nc(rows, size)
         nc: Array = (size / self.std_err[rows]) ** 2
         return nc
 
@@ -60,7 +66,7 @@ def read_estimates(fit: Fit, contrasts: Any) -> Estimates:
 def effects_and_estimates(fit: Fit, typ: int, contrasts: Any) -> tuple[Effects, Estimates | None]:
     """The F tests; and the 1-df contrasts and the estimable coefficients but the intercept."""
     terms, stated = fit.matrices.terms(typ, None), fit.matrices.contrasts(contrasts)
-    effects = tested_effects(fit, terms | stated, origin_of(fit, typ))
+    effects = term_effects(fit, terms | stated, typ)
     coefficients = {
         name: hypothesis
         for name, hypothesis in _coefficients(fit).items()
@@ -71,14 +77,34 @@ def effects_and_estimates(fit: Fit, typ: int, contrasts: Any) -> tuple[Effects, 
 
 
 def _estimates(fit: Fit, hypotheses: dict[str, Hypothesis]) -> Estimates:
-    tests: list[Test] = [fit.inference.test(hypothesis) for hypothesis in hypotheses.values()]
-    scale = np.array([hypothesis.scale for hypothesis in hypotheses.values()])
-    return Estimates(
-        effects_of(fit, list(hypotheses), tests, [h.df for h in hypotheses.values()], origin=""),
+    stated = list(hypotheses.values())
+    tests = [(fit.wald or fit.inference).test(hypothesis) for hypothesis in stated]
+    scale = np.array([hypothesis.scale for hypothesis in stated])
+    estimates = Estimates(
+        effects_of(fit, list(hypotheses), tests, [h.df for h in stated], origin=""),
         estimate=scale * [test.departure for test in tests],
         std_err=scale * [test.std_err for test in tests],
         tests=tests,
     )
+    if fit.glm is None:
+        return estimates
+    held = _held_effects(fit, fit.glm, stated, estimates.std_err)
+    return estimates._replace(held=held, ratio=fit.glm.family.ratio)
+
+
+def _held_effects(
+    fit: Fit, fitted: FittedGlm, hypotheses: list[Hypothesis], std_err: Array
+) -> HeldEffects:
+    functions = np.full((len(hypotheses), fit.model.span.rank), np.nan)
+    null = np.zeros(len(hypotheses))
+    for i, hypothesis in enumerate(hypotheses):
+        if hypothesis.df:
+            functions[i] = hypothesis.scale * fit.model.functions(hypothesis)[0]
+            null[i] = hypothesis.scale * np.ravel(hypothesis.offset)[0]
+    dispersion = np.full(len(null), fit.inference.mse)
+    if np.isnan(fit.inference.mse):  # a robust variance keeps its ratio to the family's own
+        dispersion = std_err**2 / ((functions @ fitted.unit_covariance) * functions).sum(axis=1)
+    return HeldEffects(fitted.glm, fitted.y, fitted.start, functions, null, dispersion)
 
 
 def _coefficients(fit: Fit) -> dict[str, Hypothesis]:

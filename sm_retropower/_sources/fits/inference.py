@@ -1,15 +1,18 @@
 """A fit as its matrices and one way of testing hypotheses about them."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
+from ..._core.arrays import Array
 from ..._hypotheses.model import LinearModel
 from ..._hypotheses.span import Hypothesis
+from ..._hypotheses.sums_of_squares import larger_models
 from ..._warnings import warn
 from ..._wording import listed
 from ..record import Effects, make_effects
+from .glm_solution import FittedGlm
 from .matrices import Matrices
 
 
@@ -25,7 +28,7 @@ class Test(NamedTuple):
 
 
 class Inference(Protocol):
-    """Classical, robust or mixed-model tests."""
+    """Classical, robust, mixed-model or GLM tests."""
 
     @property
     def nobs(self) -> float: ...
@@ -43,11 +46,22 @@ class Inference(Protocol):
     def test(self, hypothesis: Hypothesis) -> Test: ...
 
 
+@runtime_checkable
+class ComparesModels(Protocol):
+    """An inference whose tests also depend on the larger of the two models that are compared."""
+
+    def compare(self, hypotheses: list[Hypothesis], larger: list[Array | None]) -> list[Test]:
+        """With a basis of each larger model, or None for the whole one."""
+
+
 @dataclass(frozen=True)
 class Fit:
     results: Any
     matrices: Matrices
     inference: Inference
+    # A GLM that is not least squares has these. Its terms may have other tests than Wald's.
+    glm: FittedGlm | None = None
+    wald: Inference | None = None
 
     @property
     def model(self) -> LinearModel:
@@ -56,18 +70,31 @@ class Fit:
 
 def fit_effects(fit: Fit, typ: int, contrasts: Any = None, order: Any = None) -> Effects:
     hypotheses = fit.matrices.terms(typ, order) | fit.matrices.contrasts(contrasts)
-    return tested_effects(fit, hypotheses, origin_of(fit, typ))
+    return term_effects(fit, hypotheses, typ, order)
 
 
-def origin_of(fit: Fit, typ: int) -> str:
+def term_effects(
+    fit: Fit, hypotheses: dict[str, Hypothesis], typ: int, order: Any = None
+) -> Effects:
+    larger = {} if fit.glm is None else larger_models(fit.model, typ, order)
+    return tested_effects(fit, hypotheses, larger, _origin(fit, typ))
+
+
+def _origin(fit: Fit, typ: int) -> str:
     return f"Type {'I' * typ} {fit.inference.method}.{fit.matrices.origin_note(typ)}"
 
 
-def tested_effects(fit: Fit, hypotheses: dict[str, Hypothesis], origin: str) -> Effects:
-    tests = {name: fit.inference.test(hypothesis) for name, hypothesis in hypotheses.items()}
+def tested_effects(
+    fit: Fit, hypotheses: dict[str, Hypothesis], larger: dict[str, Array], origin: str
+) -> Effects:
+    names = list(hypotheses)
+    if isinstance(fit.inference, ComparesModels):
+        tests = fit.inference.compare(list(hypotheses.values()), list(map(larger.get, names)))
+    else:
+        tests = [fit.inference.test(hypothesis) for hypothesis in hypotheses.values()]
     df_num = [hypothesis.df for hypothesis in hypotheses.values()]
-    warn_about_problems(list(tests), list(tests.values()))
-    return effects_of(fit, list(tests), list(tests.values()), df_num, origin)
+    warn_about_problems(names, tests)
+    return effects_of(fit, names, tests, df_num, origin)
 
 
 def warn_about_problems(names: list[str], tests: list[Test]) -> None:
@@ -91,4 +118,5 @@ def effects_of(fit: Fit, names: list[str], tests: list[Test], df_num: Any, origi
         f=[test.f for test in tests],
         origin=origin,
         assumptions=fit.inference.assumptions,
+        is_glm=fit.glm is not None,
     )

@@ -10,12 +10,11 @@ from ..._hypotheses.span import TOLERANCE, Hypothesis
 from ..._warnings import warn
 from ..record import FIXED_EFFECTS
 from .inference import Fit, Test
-from .matrices import FitData, read_matrices, statsmodels_class
-from .robust import robust_inference
+from .matrices import SUPPORTED, FitData, read_matrices, statsmodels_class
+from .robust import has_robust_covariance as has_robust_covariance
+from .robust import require_robust_covariance, robust_inference
 from .solution import check_solution
 
-_SUPPORTED = "OLS, WLS, GLS, Gaussian identity-link GLM and MixedLM fits"
-_CLASSICAL_COVARIANCES = ("nonrobust", "fixed scale", "fixed_scale")
 PASS_ROBUST = "For tests from that covariance, pass robust=True"
 
 
@@ -39,10 +38,6 @@ class Classical:
         return Test(f, self.df_denom, 1.0, sum_sq, departure[0], self.mse**0.5)
 
 
-def has_robust_covariance(results: Any) -> bool:
-    return getattr(results, "cov_type", "nonrobust") not in _CLASSICAL_COVARIANCES
-
-
 def read_least_squares(results: Any, terms: Any, robust: bool, advice: str | None) -> Fit:
     """`advice` ends the warning about a robust covariance that is not used; None gives none."""
     data = _fit_data(results)
@@ -56,12 +51,8 @@ def read_least_squares(results: Any, terms: Any, robust: bool, advice: str | Non
     else:
         df_denom, method = np.inf, f"{method}, whose error variance was given as {mse:g}"
     check_solution(results, data, model)
-    if robust and not has_robust_covariance(results):
-        raise ValueError(
-            "robust=True uses the fit's own covariance, and this fit has the classical one; "
-            "refit with cov_type=, as in .fit(cov_type='HC3')"
-        )
     if robust:
+        require_robust_covariance(results)
         return Fit(results, matrices, robust_inference(results, matrices, mse))
     assumptions = FIXED_EFFECTS
     if has_robust_covariance(results):
@@ -122,16 +113,9 @@ def _supported_kind(results: Any) -> str:
     if "Multivariate" in kind:
         raise TypeError(f"a {kind} fit has several responses; pass its .mv_test()")
     if kind not in ("OLS", "WLS", "GLS", "GLM"):
-        raise TypeError(f"a {kind} fit has no exact F tests; the supported ones are {_SUPPORTED}")
-    if kind == "GLM":
-        family, link = type(model.family).__name__, type(model.family.link).__name__
-        if family != "Gaussian" or link.lower() != "identity":
-            raise TypeError(
-                f"a {family} GLM with {link} link has no exact F tests; "
-                f"the supported fits are {_SUPPORTED}"
-            )
+        raise TypeError(f"a {kind} fit is not supported. These are: {SUPPORTED}")
     if "Regularized" in type(results).__name__ or getattr(results, "regularized", False):
-        raise TypeError(f"a regularized fit has no exact F tests; use .fit(), for {_SUPPORTED}")
+        raise TypeError(f"a regularized fit has no exact F tests; use .fit(), for {SUPPORTED}")
     return kind
 
 

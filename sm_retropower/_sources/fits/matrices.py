@@ -22,7 +22,10 @@ from ..._wording import joined, listed
 from ..contrast_specs import read_contrasts
 from ..model_terms import is_random_term, spec_layout
 from .column_groups import UNGROUPED, array_layout
+from .families import GlmFamily
 from .reloaded import check_levels
+
+SUPPORTED = "OLS, WLS, GLS, MixedLM, GLM, GEE, Logit, Probit, Poisson and NegativeBinomial fits"
 
 
 def statsmodels_class(value: Any) -> str | None:
@@ -41,6 +44,10 @@ class FitData:
     root_weights: Array | None = None
     counts: Array | None = None  # how many observations each row stands for, if not 1 each
     equal_variances: bool = True
+    # For a GLM that is not least squares. Its rows may each hold several trials.
+    family: GlmFamily | None = None
+    offset: Array | None = None
+    independent_rows: float = np.nan
 
     @property
     def nobs(self) -> float:

@@ -22,6 +22,7 @@ def nested_effects(smaller: Sequence[Matrices], largest: Fit) -> Effects:
     in_largest, *spans = _joint_spans([largest.matrices, *smaller])
     spans.append(in_largest)
     hypotheses: dict[str, Hypothesis] = {}
+    larger = {}
     for number, (small, large) in enumerate(steps, 1):
         inner, outer = spans[number - 1], spans[number]
         if not _within(inner, outer):
@@ -31,12 +32,18 @@ def nested_effects(smaller: Sequence[Matrices], largest: Fit) -> Effects:
         name = _added_terms(small, large)
         if not name or name in hypotheses:
             name = f"fit {number + 1} vs fit {number}"
-        functions = outer.beyond(inner.basis).T @ in_largest.columns
-        basis = largest.model.span.estimators(functions)
-        hypotheses[name] = Hypothesis(orthonormal(basis) if basis.size else basis)
+        added = _in_model(largest, in_largest, outer.beyond(inner.basis))
+        hypotheses[name] = Hypothesis(added)
+        larger[name] = _in_model(largest, in_largest, outer.basis)
     warn_if_untestable([name for name, hypothesis in hypotheses.items() if not hypothesis.df])
     origin = f"Comparisons of nested fits. The largest gives the error: {largest.inference.method}."
-    return tested_effects(largest, hypotheses, origin)
+    return tested_effects(largest, hypotheses, larger, origin)
+
+
+def _in_model(fit: Fit, joint: Span, basis: Array) -> Array:
+    """A part of the fit's `joint` span, in the coordinates of its own model."""
+    found = fit.model.span.estimators(basis.T @ joint.columns)
+    return orthonormal(found) if found.size else found
 
 
 def _added_terms(small: Matrices, large: Matrices) -> str:
@@ -61,14 +68,23 @@ def _check_same_rows(small: Matrices, large: Matrices, pair: str) -> None:
         )
     if not np.array_equal(first.endog, second.endog):
         raise ValueError(f"{pair} have different responses, or use different rows")
-    responses = [_whitened(fit.data, fit.data.y[:, None]) for fit in (small, large)]
-    if not np.allclose(responses[0], responses[1], rtol=1e-12, atol=0):
+    if str(small.data.family) != str(large.data.family):
+        raise ValueError(f"{pair} have different families or links; use the same for both")
+    if not np.allclose(_weighted(small.data), _weighted(large.data), rtol=1e-12, atol=0):
         raise ValueError(f"{pair} have different weights or offsets; use the same for both")
     if _random_part(small) != _random_part(large):
         raise ValueError(
             f"{pair} have different random effects, and only fixed effects are tested; "
             "use the same random effects for both"
         )
+
+
+def _weighted(data: FitData) -> Array:
+    """What differs if the weights or the offsets do."""
+    if data.family is None:
+        return _whitened(data, data.y[:, None])
+    offset = np.zeros(len(data.y)) if data.offset is None else data.offset
+    return _whitened(data, np.column_stack([np.ones(len(offset)), offset]))
 
 
 def _random_part(fit: Matrices) -> tuple[int, int, list[str]] | None:

@@ -97,10 +97,7 @@ def test_arrays_changed_after_the_fit_are_noticed(d):
     [
         lambda d: smf.quantreg("y ~ x", d).fit(),
         lambda d: smf.rlm("y ~ x", d).fit(),
-        lambda d: smf.gee("y ~ x", "B", d).fit(),
         lambda d: smf.glsar("y ~ x", d).fit(),
-        lambda d: smf.glm("w ~ x", d, family=sm.families.Poisson()).fit(),
-        lambda d: smf.glm("w ~ x", d, family=sm.families.Gaussian(sm.families.links.Log())).fit(),
         lambda d: smf.ols("y ~ x", d).fit_regularized(alpha=0.1),
         lambda d: smf.ols("y ~ x", d).fit_regularized(alpha=0.1, refit=True),
         lambda d: "y ~ x",

@@ -1,0 +1,94 @@
+"""λ for one function of a GLM's coefficients, if its true value were another than the fitted one.
+
+A GLM's information changes with its means. So the function is held at that value, and the rest is
+refitted to the data. λ is then the deviance of the null hypothesis's fit to those means.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import elementwise
+
+from ..arrays import Array
+from ..roots import in_any_shape
+from .likelihood import Glm
+from .scoring import Constraint, fit_glm
+
+_BLOCK_VALUES = 1 << 20
+_MOST_TRIALS = 50
+
+
+@dataclass(frozen=True)
+class HeldEffects:
+    """For each of several functions, the null hypothesis is functions·β = null."""
+
+    glm: Glm
+    y: Array
+    start: Array | None
+    functions: Array
+    null: Array
+    dispersion: Array  # for each function, what its drop in deviance is divided by
+
+    def nc(self, rows: Array, size: Array) -> Array:
+        """For the functions at `rows`, at `size` beyond the null. NaN if no means have it."""
+        nc, step = np.empty(len(rows)), max(_BLOCK_VALUES // len(self.y), 1)
+        for first in range(0, len(rows), step):
+            block = slice(first, first + step)
+            nc[block] = self._nc(rows[block], size[block])
+        return nc
+
+    def _nc(self, rows: Array, size: Array) -> Array:
+        null = Constraint(self.functions[rows, None], self.null[rows, None])
+        at_size = null._replace(values=null.values + size[:, None])
+        tolerance = 1e-11 * self.dispersion[rows].min()
+        held = fit_glm(self.glm, self.y, at_size, start=self.start, tolerance=tolerance)
+        nc, found = np.full(len(rows), np.nan), held.converged
+        if found.any():
+            means = np.clip(held.means[found], *self.glm.family.bounds)
+            null = Constraint(null.rows[found], null.values[found])
+            start = None if self.start is None else held.coefficients[found]
+            fit = fit_glm(self.glm, means, null, start=start, tolerance=tolerance)
+            nc[found] = np.where(fit.converged, fit.deviance, np.nan)
+        return np.where(size == 0, 0.0, nc / self.dispersion[rows])
+
+    def size_for(self, rows: Array, needed: Array, guess: Array) -> Array:
+        """The size nearest 0, with the sign of `guess`, whose λ is `needed`; infinite if none."""
+        tested, position = np.unique(rows, return_inverse=True)
+        null = Constraint(np.nan_to_num(self.functions[tested, None]), self.null[tested, None])
+        if not self.glm.family.is_canonical:  # other links may have no means under the null
+            has_null = fit_glm(self.glm, self.y, null, start=self.start).converged
+            guess = np.where(has_null[position], guess, np.nan)
+        short, enough = self._bracket(rows, needed, guess)
+        size = np.where(short == 0, np.nan, np.copysign(np.inf, guess))
+        if (found := np.flatnonzero(~np.isnan(enough))).size:
+
+            def excess(trial: Array, at: Array) -> Array:
+                roots: Array = np.sqrt(self.nc(rows[at], trial) / needed[at])
+                return roots - 1
+
+            ends = np.sort([short[found], enough[found]], axis=0)
+            size[found] = elementwise.find_root(
+                in_any_shape(excess), (ends[0], ends[1]), args=(found,), tolerances={"fatol": 1e-8}
+            ).x
+        return size
+
+    def _bracket(self, rows: Array, needed: Array, guess: Array) -> tuple[Array, Array]:
+        """A size whose λ falls short, and a larger one whose λ is enough, or NaN."""
+        short, short_nc = np.zeros(len(rows)), np.zeros(len(rows))
+        enough, impossible = np.full(len(rows), np.nan), np.copysign(np.inf, guess)
+        active = np.flatnonzero(np.isfinite(guess * needed))
+        trial = guess[active]
+        for _ in range(_MOST_TRIALS):
+            if not active.size:
+                break
+            nc = self.nc(rows[active], trial)
+            failed, reached = np.isnan(nc), nc >= needed[active]
+            rises = nc > short_nc[active] * (1 + 1e-5)  # otherwise λ has levelled off
+            enough[active[reached]], impossible[active[failed]] = trial[reached], trial[failed]
+            further = rises & ~reached
+            short[active[further]], short_nc[active[further]] = trial[further], nc[further]
+            room = np.abs(impossible[active] - short[active]) > 1e-4 * np.abs(guess[active])
+            active = active[(further | failed) & room]
+            halfway = (short[active] + impossible[active]) / 2
+            trial = np.where(np.isfinite(halfway), halfway, 1.4 * short[active])
+        return short, enough
