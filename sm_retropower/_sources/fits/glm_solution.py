@@ -164,7 +164,7 @@ def _check_converged(results: Any, kind: str) -> None:
 
 def _is_best_alpha(family: GlmFamily, y: Array, means: Array) -> bool:
     """Whether a Newton step in log α would gain next to nothing. Optimizers often stop unsure."""
-    sizes = np.exp([[-0.02], [0], [0.02]]) / family.source.alpha
+    sizes = np.exp([[-0.02], [0.0], [0.02]]) / family.source.alpha
     totals = special.gammaln(y + sizes) - special.gammaln(sizes) - y * np.log(sizes + means)
     before, at, after = (totals - sizes * np.log1p(means / sizes)).sum(axis=1)
     return bool(((after - before) / 2) ** 2 <= 1e-3 * abs(before - 2 * at + after) + 1e-18)

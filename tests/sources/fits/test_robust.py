@@ -54,7 +54,7 @@ def test_without_it_the_tests_stay_classical_and_the_report_says_so(clustered):
     with pytest.warns(rp.PowerWarning, match="cluster.*pass robust=True"):
         text = " ".join(str(rp.summary(clustered)).split())
     assert "cluster covariance was not used" in text
-    with pytest.warns(rp.PowerWarning, match=r"power_details\(fit, nobs=..., robust=True\)"):
+    with pytest.warns(rp.PowerWarning, match=r"robust=True.*power_details"):
         rp.Design.from_fit(smf.ols("y ~ A", DATA).fit(**COVARIANCES[5]))
     assert rp.power_details(clustered, nobs=22, robust=True)["df_denom"].tolist() == [21, 21]
 
