@@ -34,6 +34,7 @@ def test_the_papers_extreme_case_is_flagged():
         rp.approximate_power(0.4, 2, 1000, formula=4)
 
 
+@pytest.mark.slow
 def test_hogarty_and_kromreys_findings():
     low, high = rp.estimator_study([0.1, 0.4], 3, 80, reps=20_000, rng=0).to_dict("records")
     assert low["power"] < 0.15

@@ -153,7 +153,9 @@ KINDS = {
 }
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize(
+    "kind", [pytest.param(k, marks=pytest.mark.slow) if k == "tukey" else k for k in KINDS]
+)
 def test_the_paragraph_has_every_input_and_the_size(kind):
     build, options, inputs = KINDS[kind]
     design, options = build(), options | {"alpha": 0.025, "power": 0.85}
@@ -223,6 +225,7 @@ def test_a_printed_design_has_its_means_and_correlation():
         assert all(words in text for words in [*MEANS, "0.61"])
 
 
+@pytest.mark.slow
 def test_a_large_design_prints_briefly():
     table = pd.DataFrame(np.arange(1200).reshape(40, 30) % 7)
     contrasts = {f"contrast {i}": {"row": {0: 1, i: -1}} for i in range(1, 40)}

@@ -105,6 +105,7 @@ def test_a_dot_keeps_its_row_in_every_panel():
         )
 
 
+@pytest.mark.slow
 def test_too_many_curves_fit_into_panels(warp):
     table = rp.power_details(warp, nobs=range(20, 200, 10), delta=range(1, 11), sigma=[8, 12])
     with pytest.raises(ValueError, match=r"too many curves.*by="):
@@ -220,6 +221,7 @@ def test_bad_input(warp):
         rp.plot_noncentrality(5, 3, 76, axes=pyplot.subplots()[1])
 
 
+@pytest.mark.slow
 def test_matplotlib_loads_only_for_a_plot_and_its_absence_gives_a_hint():
     script = """
 import sys, sm_retropower as rp

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
+import statsmodels.formula.api as smf
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
@@ -233,3 +234,40 @@ def test_missed_visits_are_stated():
     paragraph = design.summary(1).paragraph
     for words in ("100% for time 0, 90% for time 1 and 75% for time 2", "MMRM", "0.6 between adj"):
         assert words in paragraph
+
+
+def test_a_nested_term_is_no_interaction():
+    means = {"a": list("xxyy"), "b": list("pqrs"), "y": [0, 1, 5, 7]}
+    paragraph = rp.Design("y ~ a / b", means).summary(2).paragraph
+    assert "differences in mean y by b within a" in paragraph
+    assert "interaction" not in paragraph
+
+
+def test_an_effect_that_was_set_is_not_credited_to_the_pilot():
+    looms = rp.datasets.warpbreaks().assign(x=np.cos(np.arange(54)))
+    pilot = smf.ols("breaks ~ wool + tension + x", looms).fit()
+    design = rp.Design.from_fit(pilot, sampled=True, effect={"tension[T.H]": -4})
+    paragraph = design.summary().paragraph
+    assert "a value of -4 for the coefficient of tension = H" in paragraph
+    assert "coefficients (apart from the effects that we set)" in paragraph
+    assert not api_names(paragraph)
+
+
+def test_clusters_are_told_in_their_own_terms():
+    schools = rp.RandomEffects("school", None, "arm", {"pupil": 25}, icc=0.07, cv={"pupil": 0.65})
+    explained = {"school": 0.5, "Residual": 0.3}
+    design = rp.Design("y ~ arm", ARMS, random=schools, covariates=1, covariate_r2=explained)
+    paragraph = design.summary(2.5).paragraph
+    for words in (
+        "an average of 25 pupils",
+        "coefficient of variation of 0.65",
+        "total standard deviation of 2.5 and an intraclass correlation of 0.07",
+        "50% of the variance for schools and 30% of the residual variance",
+    ):
+        assert words in paragraph
+
+
+def test_a_unit_with_one_arm_is_not_shared():
+    variances, counts = {"site": 0.1, "site:patient": 0.6}, {"patient": 10}
+    text = flat(grouped("y ~ arm * time", VISITS, "site", variances, {"patient": "arm"}, counts))
+    assert "10 different patients in each arm, and the same patients are measured at every" in text

@@ -7,9 +7,17 @@ import numpy as np
 
 from ..._hypotheses.layout import Term
 from ..._wording import figure, percent, series
-from .cell_words import about, level_name, several_of, with_article
+from .cell_words import (
+    about,
+    denoised,
+    level_equation,
+    level_name,
+    several_of,
+    variable_name,
+    with_article,
+)
 from .mean_words import is_switch
-from .scale_words import Scale, find_term, scale_of, term_variables, variable_name
+from .scale_words import Scale, find_term, nested_name, scale_of, term_variables
 from .solved_plan import Plan
 from .study_kind import Study
 
@@ -120,13 +128,36 @@ def effect_of(study: Study, plan: Plan) -> Effect:
         name = f"the difference {plan.term}"
     elif term := find_term(spec.source.model.layout, plan.term):
         return _term_effect(study, term, plan.scenario)
+    elif coefficient := _tested_coefficient(study, plan.term):
+        name = coefficient
     else:
         words = f" ({spec.contrasts[plan.term]})" if plan.term in spec.contrasts else ""
         name = f'the contrast "{plan.term}"{words}'
     if not np.isfinite(plan.estimate):
         return Effect(name, name)
-    on_scale = "" if scale.linear == scale.mean else f" in {scale.linear}"
+    on_scale = (
+        "" if scale.linear == scale.mean or name.endswith(scale.linear) else f" in {scale.linear}"
+    )
     return Effect(name + on_scale, f"a value of {figure(plan.estimate)} for {name}{on_scale}")
+
+
+def _tested_coefficient(study: Study, contrast: str) -> str:
+    """Its name, if the contrast is one coefficient in the usual coding. Otherwise empty."""
+    source, layout = study.spec.source, study.spec.source.model.layout
+    stated = [f"the departure from {name} = 0" for name in source.names]
+    if study.spec.contrasts.get(contrast) not in stated:
+        return ""
+    column, parts = stated.index(study.spec.contrasts[contrast]), []
+    for f in np.flatnonzero(layout.columns.codes[column]):
+        coding = layout.columns.functions[f][:, layout.columns.codes[column, f]]
+        if np.count_nonzero(coding) > 1:
+            return ""
+        factor = layout.factors[f]
+        parts.append(level_equation(factor.name, factor.levels[coding.argmax()]))
+    parts += [variable_name(name) for name, _ in layout.slopes[layout.columns.slope[column]]]
+    if parts:
+        return f"the coefficient of {' × '.join(parts)}"
+    return "the intercept" if layout.terms else f"the {scale_of(study).linear}"
 
 
 def _difference(scale: Scale, value: float, later: str, earlier: str) -> Effect:
@@ -159,10 +190,15 @@ def _plain_term_effect(study: Study, term: Term, value: float | None) -> Effect:
     layout, scale = study.spec.source.model.layout, scale_of(study)
     variables = term_variables(layout, term)
     subject = variables[0]
+    if nested := nested_name(layout, term):
+        name = f"the differences in {scale.mean} by {nested}"
+        return Effect(name, name)
     if len(variables) > 1:
         name = f"the interaction of {series(variables)}"
     elif term.factors:
-        name = f"the differences in {scale.mean} between the {several_of(subject)}"
+        (factor,) = (layout.factors[f] for f in term.factors)
+        differences = "differences" if len(factor.levels) > 2 else "difference"
+        name = f"the {differences} in {scale.mean} between the {several_of(subject)}"
     else:
         name = f"the effect of {subject}"
     if value is None:
@@ -170,7 +206,7 @@ def _plain_term_effect(study: Study, term: Term, value: float | None) -> Effect:
     if len(variables) > 1:
         return Effect(name, f"{name} ({_interaction_size(study, term, value)})")
     if term.factors:
-        earlier, later = (level_name(subject, level) for level in study.levels(subject))
+        earlier, later = (level_name(subject, level) for level in study.levels(factor.name))
         return _difference(scale, value, later, earlier)
     (label,) = term.covariates
     if is_switch(study, ((label, 0),)):
@@ -218,4 +254,4 @@ def _term_value(study: Study, term: Term, scenario: int) -> float | None:
         cell[f + 1] = factors[f].levels.index(later)
     unit = model.recoded @ indicators[:, np.ravel_multi_index(cell, shape)]
     value = model.departure(hypothesis)[0, scenario] / (hypothesis.basis[:, 0] @ unit)
-    return float(f"{value:.10g}")
+    return denoised(value)

@@ -1,11 +1,13 @@
 """Factors, their levels and the values that belong to them, as parts of a sentence."""
 
 import math
+import re
 from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
 
+from ..._sources.model_terms import column_name
 from ..._wording import figure, level_text, plural, series
 
 TIMES = ("time", "visit", "week", "day", "month", "year", "hour", "occasion", "wave")
@@ -16,6 +18,7 @@ _PREPOSITIONS = {
     **dict.fromkeys(("treatment", "diet", "drug", "variety", "method"), "with"),
     "dose": "at",
 }
+_VAGUE_LEVELS = ("yes", "no", "true", "false")
 
 
 def whole(number: float) -> str:
@@ -41,6 +44,12 @@ def about(value: float, digits: int = 3) -> str:
     return figure(float(f"{value:.{digits}g}"))
 
 
+def denoised(value: float) -> float:
+    """A computed number, as the short one that it is but for rounding."""
+    short = float(f"{value:.8g}")
+    return short if math.isclose(short, value, rel_tol=1e-11) else float(value)
+
+
 def with_article(phrase: str) -> str:
     has_vowel_sound = phrase[0] in "aeiou8" and not phrase.startswith("one")
     return f"{'an' if has_vowel_sound else 'a'} {phrase}"
@@ -58,7 +67,7 @@ def one_of(names: Sequence[str], shown: Sequence[str] | None = None) -> str:
 
 
 def several_of(name: str) -> str:
-    return plural(name) if name.lower() in _PREPOSITIONS else f"levels of {name}"
+    return plural(name) if name.lower() in _PREPOSITIONS else f"levels of {variable_name(name)}"
 
 
 def preposition(names: Sequence[str]) -> str:
@@ -66,9 +75,28 @@ def preposition(names: Sequence[str]) -> str:
 
 
 def level_name(name: Any, level: Any) -> str:
-    """A word stands alone, as "placebo" does. A number needs its factor: "dose 5"."""
+    """A word stands alone, as "placebo" does. Others need their factor: "dose 5", "sick = no"."""
+    text = level_text(level)
+    if text.lower() in _VAGUE_LEVELS:
+        return level_equation(name, level)
     is_word = isinstance(level, str) and any(letter.isalpha() for letter in level)
-    return level if is_word else f"{name} {level_text(level)}"
+    return text if is_word else f"{variable_name(str(name))} {text}"
+
+
+def level_equation(name: Any, level: Any) -> str:
+    variable = variable_name(str(name))
+    return f"{f'({variable})' if set(variable) & set('<=>') else variable} = {level_text(level)}"
+
+
+def variable_name(label: str) -> str:
+    """A part of a formula, without the formula language: "x^2" for "I(x ** 2)"."""
+    if name := column_name(label):
+        return name
+    for function, adjective in (("center", "centred"), ("standardize", "standardized")):
+        if name := column_name(label, (function,)):
+            return f"{adjective} {name}"
+    inner = re.fullmatch(r"[CI]\((.*)\)", label)
+    return re.sub(r"\b(np|numpy)\.", "", inner[1] if inner else label).replace(" ** ", "^")
 
 
 def is_grid(labels: pd.DataFrame) -> bool:

@@ -218,7 +218,8 @@ def pilot_sentence(study: Study, has_its_sigma: bool) -> str:
         return ""
     taken = ["the predictors' distribution"] if facts.population else []
     if pilot.has_means:
-        taken.append("the coefficients" if facts.population else f"the {scale_of(study).noun}s")
+        means = "the coefficients" if facts.population else f"the {scale_of(study).noun}s"
+        taken.append(f"{means} (apart from the effects that we set)" if study.spec.focus else means)
     if facts.groups and pilot.df is None:
         taken.append("the variances of the random effects")
     if facts.outcome is None and facts.cell_sd is None and has_its_sigma:

@@ -10,8 +10,8 @@ from ..._hypotheses.layout import Layout, Slope
 from ..._planning.inputs.specification import Specification, StandardizedEffect
 from ..._wording import figure, figures, series
 from ..fitted_means import coefficients
-from .cell_words import by_cell, is_grid, level_name, where_it_varies
-from .scale_words import find_term, scale_of, term_name, variable_name
+from .cell_words import by_cell, denoised, is_grid, level_equation, variable_name, where_it_varies
+from .scale_words import find_term, scale_of, term_name
 from .study_kind import Study
 
 MEASURES = {"f": "Cohen's f", "eta_sq": "partial eta squared"}
@@ -140,7 +140,7 @@ def _by_factors(study: Study, beta: Array, slope: int) -> str:
 
     def texts(values: Array) -> list[str]:
         noise = 1e-10 * np.abs(beta[own]).max(initial=0)
-        return figures([float(f"{x:.10g}") if abs(x) > noise else 0.0 for x in values])
+        return figures([denoised(x) if abs(x) > noise else 0.0 for x in values])
 
     sets = _interacting(layout, own & (beta != 0))
     start = values_over([])[1]
@@ -150,14 +150,19 @@ def _by_factors(study: Study, beta: Array, slope: int) -> str:
         labels, values = values_over(sets[0])
         return where_it_varies(labels, texts(values))
     first = [
-        level_name(layout.factors[f].name, layout.factors[f].levels[order[f][0]])
+        level_equation(layout.factors[f].name, layout.factors[f].levels[order[f][0]])
         for factors in sets
         for f in factors
     ]
     changes = []
     for factors in sets:
         labels, values = values_over(factors)
-        changes.append(by_cell(labels[1:], texts(values - start)[1:]))
+        cells = [
+            " with ".join(map(level_equation, labels, row))
+            for row in labels.itertuples(index=False)
+        ]
+        added = zip(texts(values - start)[1:], cells[1:], strict=True)
+        changes.append(series(f"{text} for {cell}" for text, cell in added))
     return f"{texts(start)[0]} for {' with '.join(first)}, plus {', plus '.join(changes)}"
 
 

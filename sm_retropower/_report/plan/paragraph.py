@@ -44,7 +44,9 @@ def _answer(study: Study, plan: Plan) -> list[str]:
         total = _total(study, observations)
         if study.facts.groups and len(study.facts.groups.counts) > 1:
             total += " observations"
-        sentences = [f"{opening}, and measure {held} in each ({total} in all)."]
+        is_cluster = study_name(study).startswith("cluster")
+        inside = f"and measure {held} in each" if is_cluster else f"with {held} for each"
+        sentences = [f"{opening}, {inside} ({total} in all)."]
     else:
         sentences = [f"{opening}.", *layout_sentences(study, with_levels=True)]
         if held:

@@ -17,7 +17,7 @@ from ..layouts.document import Document, Facts, Section, Table
 from ..layouts.render import PlanSummary
 from ..layouts.result_tables import rounded
 from .aim_words import claim
-from .cell_words import cell_levels, counted, units
+from .cell_words import cell_levels, counted, denoised, units
 from .description import assumptions, effects_table
 from .error_words import pilot_sentence
 from .mean_words import scenario_names
@@ -89,7 +89,7 @@ def plan_summary(
         half_width=None if half_width is None else float(half_width),
         losses=_losses(study, lost, own.iloc[scenario]),
         sizes=own["nobs"].to_numpy(),
-        estimate=float(f"{sampling.estimate[row]:.10g}") if has_units else np.nan,
+        estimate=denoised(sampling.estimate[row]) if has_units else np.nan,
         scenario=scenario,
         enrolled=enrolled,
         power=own["power"].iloc[scenario],

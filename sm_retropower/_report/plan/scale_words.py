@@ -1,12 +1,11 @@
 """The names of a model's terms, and of what its means and effects are on the response's scale."""
 
-import re
 from typing import NamedTuple
 
 from ..._hypotheses.layout import Layout, Term
-from ..._sources.model_terms import column_name
 from ..._wording import series
 from ..fitted_means import mean_noun
+from .cell_words import variable_name
 from .study_kind import Study
 
 _LOG_RATIOS = {"proportion": "risk ratio", "rate": "rate ratio", "mean": "ratio of means"}
@@ -35,28 +34,26 @@ def scale_of(study: Study) -> Scale:
     return Scale(noun, mean, f"{mean} on the {outcome.link} scale", "")
 
 
-def variable_name(label: str) -> str:
-    """A part of a formula, without the formula language: "x^2" for "I(x ** 2)"."""
-    if name := column_name(label):
-        return name
-    for function, adjective in (("center", "centred"), ("standardize", "standardized")):
-        if name := column_name(label, (function,)):
-            return f"{adjective} {name}"
-    inner = re.fullmatch(r"I\((.*)\)", label)
-    return re.sub(r"\b(np|numpy)\.", "", inner[1] if inner else label).replace(" ** ", "^")
-
-
 def term_variables(layout: Layout, term: Term) -> list[str]:
     """Its factors, then its regressors."""
     factors = [layout.factors[position].name for position in sorted(term.factors)]
-    return [*factors, *map(variable_name, sorted(term.covariates))]
+    return list(map(variable_name, [*factors, *sorted(term.covariates)]))
 
 
 def term_name(layout: Layout, term: Term) -> str:
     variables = term_variables(layout, term)
     if len(variables) == 1:
         return variables[0]
-    return f"the {' × '.join(variables)} interaction"
+    return nested_name(layout, term) or f"the {' × '.join(variables)} interaction"
+
+
+def nested_name(layout: Layout, term: Term) -> str:
+    """Such as "b within a", if the model has b only within a. Otherwise empty."""
+    for factor, parents in layout.nesting().items():
+        if term.factors == parents | {factor} and not term.covariates:
+            outer = series(variable_name(layout.factors[f].name) for f in sorted(parents))
+            return f"{variable_name(layout.factors[factor].name)} within {outer}"
+    return ""
 
 
 def model_terms(layout: Layout) -> str:

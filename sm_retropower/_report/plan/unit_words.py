@@ -16,6 +16,7 @@ from .cell_words import (
     preposition,
     several_of,
     units,
+    variable_name,
     whole,
 )
 from .study_kind import Schedule, Study, whole_plot_factors
@@ -192,20 +193,24 @@ def _schedule_sentence(study: Study, schedule: Schedule) -> str:
 def _count_sentence(study: Study, nesting: Nesting) -> str:
     count, holders, apart, across = nesting
     holder = f"combination of {series(holders)}" if len(holders) > 1 else "".join(holders)
-    if not count.is_shared and not apart and across:
+    if holders and not apart and across:
         verb = "is" if count.mean == 1 else "are"
         number = counted(count.mean, count.name)
         average = " (on average)" if number != _number(count) else ""
         where = f"{preposition(across)} {_every(study, across)}"
         return f"In each {holder}, the same {number}{average} {verb} measured {where}."
-    number = _number(count, "different" if apart and not count.is_shared else "")
-    sentence = f"Each {holder} has {number}"
-    if not holders:
-        sentence = f"Every {study.unit} meets the same {number}"
-    if apart:
-        sentence += f" {preposition(apart)} each {one_of(apart)}"
-    if count.is_shared and apart:
-        sentence += f", with other {units(count.name)} for each"
+    if not holders and apart:
+        sentence = (
+            f"Each {one_of(apart)} has its own {_number(count)}, and every {study.unit} meets "
+            "them all"
+        )
+    elif not holders:
+        sentence = f"Every {study.unit} meets the same {_number(count)}"
+    elif apart:
+        number = _number(count, "different")
+        sentence = f"Each {holder} has {number} {preposition(apart)} each {one_of(apart)}"
+    else:
+        sentence = f"Each {holder} has {_number(count)}"
     if across:
         where = f"{preposition(across)} {_every(study, across)}"
         verb = "appear" if count.is_shared else "are measured"
@@ -235,13 +240,14 @@ def population_sentences(study: Study, population: Population) -> list[str]:
     sentence = f"The study samples, and does not set, {described}."
     if study.cells.shape[1]:
         sentence = f"The study sets {series(study.cells)}, and samples {described}."
+    numeric = [variable_name(name) for name in population.corr.columns]
     pairs = [
         (first, second, float(population.corr.to_numpy()[i, j]))
-        for (i, first), (j, second) in itertools.combinations(enumerate(population.corr), 2)
+        for (i, first), (j, second) in itertools.combinations(enumerate(numeric), 2)
     ]
     real = [pair for pair in pairs if abs(pair[2]) >= _NEGLIGIBLE_CORRELATION]
     if not real:
-        unrelated = f"There is no correlation between {series(population.corr)}."
+        unrelated = f"There is no correlation between {series(numeric)}."
         return [sentence, unrelated] if pairs else [sentence]
     if len(real) > _MOST_CORRELATIONS:
         values = [value for _, _, value in pairs]
@@ -262,4 +268,4 @@ def _sampled(study: Study, column: SampledColumn) -> str:
     if groups := study.facts.groups:
         drawn_for = study.unit if column.name in groups.between else "observation"
         details += f"; one value for each {drawn_for}"
-    return f"{column.name} ({details})"
+    return f"{variable_name(column.name)} ({details})"
