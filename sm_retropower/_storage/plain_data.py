@@ -122,7 +122,7 @@ def store(spec: Specification) -> Stored:
         "options": options | {"typ": spec.typ},
         "sign_doubts": list(spec.sign_doubts),
         "pilot": spec.pilot and spec.pilot[:3],
-        "pilot_has_means": bool(spec.pilot and spec.pilot.has_means),
+        "more_of_pilot": spec.pilot[3:] if spec.pilot else (),  # 0.2.0 takes only those three
         "effect": spec.effect and tuple(spec.effect),
         "pairs": spec.pairs and tuple(spec.pairs),
         "contrasts": dict(spec.contrasts),
@@ -143,8 +143,7 @@ def restore(stored: Stored) -> Specification:
     cells = Cells(labels, _unpack(stored["means"]), weights, ordered=stored["ordered"])
     options, pilot = _unpack_options(stored["options"]), None
     if stored["pilot"]:
-        has_means = stored.get("pilot_has_means", False)
-        pilot = PilotEstimates(*stored["pilot"])._replace(has_means=has_means)
+        pilot = PilotEstimates(*stored["pilot"], *stored.get("more_of_pilot", ()))
     return Specification(
         build_exemplary(
             formula, cells, whole_counts(weights), options.family, _unpack(stored["matrix"])

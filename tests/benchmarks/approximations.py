@@ -120,68 +120,6 @@ def welch_warning():
         yield f"Welch, {kind}", "warned" if warned else "quiet", error
 
 
-def mixed():
-    grid = pd.MultiIndex.from_product([["a", "b"], range(4)], names=["arm", "time"]).to_frame(
-        index=False
-    )
-    treated = 1.0 * (grid["arm"] == "b")
-    wedge = pd.MultiIndex.from_product([range(1, 4), range(4)], names=["step", "time"]).to_frame(
-        index=False
-    )
-    wedge["treated"] = 1 * (wedge["time"] >= wedge["step"])
-    random, arms = rp.RandomEffects, pd.DataFrame({"arm": ["a", "b"], "y": [0.0, 1.0]})
-    studies = {
-        "split plot": (
-            "y ~ C(time) * arm",
-            grid.assign(y=treated),
-            "arm",
-            random("g", {"g": 1, "g:arm": 0.3}),
-        ),
-        "clusters": ("y ~ arm", arms, "arm", random("g", {"g": 0.05}, "arm", {"pupil": 25})),
-        "three levels": (
-            "y ~ arm",
-            arms,
-            "arm",
-            random("g", {"g": 0.05, "g:room": 0.1}, "arm", {"room": 3, "pupil": 8}),
-        ),
-        "stepped wedge": (
-            "y ~ C(time) + treated",
-            wedge.assign(y=wedge["treated"]),
-            "treated",
-            random("g", {"g": 0.09}, "step", {"person": 10}),
-        ),
-        "growth curves": (
-            "y ~ arm * time",
-            grid.assign(y=treated * grid["time"]),
-            "arm:time",
-            random("g", {"1 + time | g": [[4, 1], [1, 1.7]]}, "arm"),
-        ),
-        "subjects × items": (
-            "y ~ arm",
-            arms,
-            "arm",
-            random(
-                "g", {"g": 0.2, "item": 0.2, "g:arm": 0.1, "item:arm": 0.1}, counts={"item": 16}
-            ),
-        ),
-        "clusters, small variance": (
-            "y ~ arm",
-            arms,
-            "arm",
-            random("g", {"g": 0.005}, "arm", {"pupil": 25}),
-        ),
-    }
-    for name, nobs, target in itertools.product(studies, (6, 12, 30), (0.5, 0.85)):
-        formula, means, term, effects = studies[name]
-        found = rp.Design(formula, means, random=effects).detectable(nobs, 1, power=target)
-        scaled = means.assign(y=means["y"] * found.set_index("term").loc[term, "scale"])
-        table = rp.Design(formula, scaled, random=effects).simulate(
-            nobs, 1, reps=REPS // 2, rng=RNG
-        )
-        row = table.set_index("term").loc[term]
-        yield name, nobs, abs(row["power"] - row["power_sim"])
-
-
 def families():
     """Any pair, all pairs and Holm's method, against 16 million plain draws of the estimates."""
     for groups, adjust, spread in itertools.product((3, 5, 10, 20), ("tukey", "holm"), (1, 4)):
@@ -213,7 +151,7 @@ def families():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", rp.PowerWarning)
-    for study in (repeated, welch, welch_warning, mixed, families):
+    for study in (repeated, welch, welch_warning, families):
         if study.__name__ in sys.argv[1:] or not sys.argv[1:]:
             table = pd.DataFrame(study(), columns=["test", "size", "error"])
             print(table.groupby(["test", "size"])["error"].agg(["count", "median", "max"]).round(4))

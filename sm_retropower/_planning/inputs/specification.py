@@ -74,6 +74,7 @@ class PilotEstimates(NamedTuple):
     df: float | None  # None where power has no limits from σ alone
     covariates: int
     has_means: bool = False  # whether the means are its fitted ones
+    overridden: tuple[str, ...] = ()  # its options that the user replaced, such as "random"
 
 
 class StandardizedEffect(NamedTuple):
