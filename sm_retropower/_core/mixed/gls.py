@@ -123,6 +123,8 @@ def satterthwaite(variance: Array, gradient: Array, known: Uncertainty) -> Array
 
 def fai_cornelius(df: Array) -> Array:
     """One error df for independent t tests: that of the F with the mean of their squares."""
+    if df.shape[-1] == 1:
+        return df[..., 0]
     heavy = (df <= 2).any(axis=-1)
     excess = (2 / np.where(df <= 2, 1, df - 2)).mean(axis=-1)  # the F's mean less 1
     with np.errstate(divide="ignore"):
@@ -140,17 +142,20 @@ class Wald(NamedTuple):
         statistic: Array = (departure * solved).sum(axis=-1)
         return statistic
 
-    def take(self, problems: Array) -> "Wald":
-        return Wald(self.covariance[problems], self.df_denom[problems])
 
+def independent_parts(fit: Gls, functions: Array, rows: Array | None) -> tuple[Array, Array]:
+    """The variances of a test's independent estimates, and their gradients by θ.
 
-def wald(fit: Gls, known: Uncertainty, functions: Array, rows: Array | None) -> Wald:
-    """The df depend a little on how a hypothesis is written: as `rows` times `functions`."""
+    They depend a little on how the hypothesis is written: as `rows` times `functions`.
+    """
     stated = functions
     if rows is not None and rows.size and len(functions) > 1:
         stated = np.linalg.qr(rows, mode="r") @ functions
     variance, axes = np.linalg.eigh(stated @ fit.covariance @ stated.T)
     independent = (axes.swapaxes(1, 2) @ stated)[:, None]
-    gradient = ((independent @ fit.slopes) * independent).sum(axis=-1).swapaxes(1, 2)
-    df = fai_cornelius(satterthwaite(variance, gradient, known))
+    return variance, ((independent @ fit.slopes) * independent).sum(axis=-1).swapaxes(1, 2)
+
+
+def wald(fit: Gls, known: Uncertainty, functions: Array, rows: Array | None) -> Wald:
+    df = fai_cornelius(satterthwaite(*independent_parts(fit, functions, rows), known))
     return Wald(functions @ fit.covariance @ functions.T, df)

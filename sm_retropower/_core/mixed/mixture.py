@@ -9,10 +9,12 @@ and the information about the variances adds in the same way. The nₖ need not 
 the kinds' shares describes one unit, and `at_size` carries that to any number of them.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..arrays import Array
-from .gls import Gls, Stratum
+from .gls import Gls, Stratum, fai_cornelius, uncertainty
 
 
 def kinds_of_unit(parts: Array, x: Array | None, numbers: Array) -> Stratum:
@@ -76,3 +78,35 @@ def at_size(fit: Gls, factor: Array, problems: Array | slice = slice(None)) -> G
         ratios=[],
         weighted=[],
     )
+
+
+class Growth(NamedTuple):
+    """The REML information about θ, in directions where it is (factor − used) at any size."""
+
+    axes: Array  # in its columns
+    used: Array  # by the coefficients; inf in a direction about which no study has information
+
+
+def growth_of(fit: Gls) -> Growth:
+    known = uncertainty(fit.ml_information, np.diagonal(fit.ml_information, axis1=1, axis2=2))
+    is_unknown = np.abs(known.unknown).max(axis=1) > 0
+    information = ((fit.ml_information @ known.axes) * known.axes).sum(axis=1)
+    white = known.axes / np.sqrt(np.where(is_unknown, 1, information))[:, None]
+    taken = white.swapaxes(1, 2) @ (fit.ml_information - fit.reml_information) @ white
+    # A mark on the diagonal, below all true values, keeps the unknown directions apart.
+    marks = np.where(is_unknown[:, None], -np.eye(white.shape[1]), 0)
+    used, turn = np.linalg.eigh(taken + 1e3 * marks)
+    return Growth(white @ turn, np.where(used < -500, np.inf, used))
+
+
+def error_df(loadings: Array, used: Array, factor: Array) -> Array:
+    """Satterthwaite's df with `factor` times the units; NaN if the variance has no estimate.
+
+    `loadings` has, for each of a test's independent parts, the gradient of its log variance along
+    the axes of `Growth`.
+    """
+    left, squares = (factor[:, None] - used)[:, None], loadings**2
+    is_known = left > 1e-9 * factor[:, None, None]
+    spread = np.where(is_known, squares / np.where(is_known, left, 1), 0).sum(axis=-1)
+    is_needed = np.where(is_known, 0, squares).max(axis=-1) > 1e-8 * squares.max(axis=-1)
+    return fai_cornelius(1 / np.where(is_needed, np.nan, spread))

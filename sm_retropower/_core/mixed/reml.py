@@ -5,7 +5,7 @@ negative. One that is estimated at 0 then drops out of Satterthwaite's df, as in
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -80,10 +80,21 @@ class Cholesky:
         return matrices
 
 
+class Deviance(Protocol):
+    """What Newton's method needs of a batch of likelihoods."""
+
+    def take(self, problems: Array) -> "Deviance": ...
+
+    def deviance(self, theta: Array) -> Array: ...
+
+    def derivatives(self, theta: Array) -> tuple[Gls, Array, Array]: ...
+
+
 class Likelihood(NamedTuple):
     """`data` has, for a stratum with fixed effects, its responses: problems × B × d.
 
     For any other it has their sums of squares and products over its copies: problems × B × d × d.
+    A stratum with B = 1 in `parts` and `copies` may have several blocks of x and responses.
     """
 
     strata: Sequence[Stratum]
@@ -170,7 +181,7 @@ class Curvature(NamedTuple):
         return known._replace(unknown=np.zeros_like(known.unknown))
 
 
-def curvature(likelihood: Likelihood, cholesky: Cholesky, phi: Array) -> Curvature:
+def curvature(likelihood: Deviance, cholesky: Cholesky, phi: Array) -> Curvature:
     fit, gradient, hessian = likelihood.derivatives(cholesky.theta(phi))
     jacobian = cholesky.jacobian(phi)
     bend = 2 * np.einsum("pk,kij->pij", gradient, cholesky.forms)
@@ -184,7 +195,7 @@ def curvature(likelihood: Likelihood, cholesky: Cholesky, phi: Array) -> Curvatu
     )
 
 
-def estimate(likelihood: Likelihood, cholesky: Cholesky, start: Array) -> tuple[Array, Array]:
+def estimate(likelihood: Deviance, cholesky: Cholesky, start: Array) -> tuple[Array, Array]:
     """φ at the least deviance near each start, by Newton's method, and whether it was reached."""
     phi, rows = start.copy(), np.arange(len(start))
     deviance = likelihood.deviance(cholesky.theta(phi))

@@ -6,6 +6,7 @@ Its constants are fitted to simulations: see tests/benchmarks/mixed_error.py.
 from typing import TYPE_CHECKING
 
 import numpy as np
+from scipy.special import ndtri
 
 from ...._core.arrays import Array
 from ...._core.mixed.gls import expected_uncertainty
@@ -13,12 +14,13 @@ from ...._core.mixed.reml import variances_of
 from ...._sources.variances.statement import varying_counts
 from ...._wording import listed, plural
 from ...parts import Points
-from .estimated_variances import Components, power_of_real_test
+from .estimated_variances import Components, fewest_df, power_of_real_test
 
 if TYPE_CHECKING:
     from .formulas import MixedModel
 
-_SAFE_DF = 150
+# No closer look is needed from these error df, or with so many in every mean square of a test.
+_SAFE_DF, _SAFE_DF_PER_Z2 = 150, 7
 _TOLERATED = 0.026
 # In complete blocks the classical F test is exact, and is the usual analysis. The mixed model only
 # gains on it, where the blocks' variance is estimated at 0, so a small gain is not worth a warning.
@@ -55,6 +57,8 @@ def few_groups_caveat(
 
 def _is_inexact(errors: "MixedModel", at: Points, df: float, level: float, power: float) -> bool:
     components, parts = _components(errors, at)
+    if errors.is_fixed and fewest_df(components) > _SAFE_DF_PER_Z2 * ndtri(level / 2) ** 2:
+        return False
     df_num, kept = errors.estimands.df[at.test[0]], 1 / (1 + sum(_imbalance(errors, at, df, parts)))
     error = abs(power_of_real_test(components, df_num, df, level, power, kept) - power)
     is_in_blocks = errors.is_fixed and components.weights.tolist() == [1, 0]
@@ -66,7 +70,7 @@ def _components(errors: "MixedModel", at: Points) -> tuple[Components, Array]:
 
     A source that has no part in it is there too, since it is pooled when it is estimated at 0.
     """
-    fit, sources = next(errors.fits(at)).fit, errors.layout.sources
+    fit, sources = errors.fit_at(at), errors.layout.sources
     theta, gradient = errors.theta(at.sigma)[0], errors.variance_gradient(fit, at.test[0])[0]
     is_own = errors.source_of == np.arange(len(sources))[:, None]
     is_variance = variances_of([np.eye(len(source.covariance)) for source in sources])

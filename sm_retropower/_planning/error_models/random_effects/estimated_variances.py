@@ -45,6 +45,13 @@ def mean_squares(components: Components) -> MeanSquares:
     return MeanSquares(of_components, expected, np.clip(2 * expected**2, 0.5, _MOST_DF))
 
 
+def fewest_df(components: Components) -> float:
+    """Among the mean squares that make up the test's variance."""
+    of_components, expected, df = mean_squares(components)
+    shares = np.linalg.solve(of_components.T, components.weights) * expected
+    return float(df[np.abs(shares) > 1e-3].min())
+
+
 @cache
 def _latin_hypercube(columns: int) -> Array:
     quantile = np.tile(np.arange(_DRAWS) % _QUANTILES, (columns, 1))

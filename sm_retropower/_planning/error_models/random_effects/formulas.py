@@ -8,8 +8,8 @@ import numpy as np
 
 from ...._core.arrays import Array, correlation_of
 from ...._core.distributions.quadrature import chi2_nodes
-from ...._core.mixed.gls import Gls, Stratum, Uncertainty, Wald, expected_uncertainty, gls, wald
-from ...._core.mixed.mixture import at_size
+from ...._core.mixed.gls import Gls, Stratum, Uncertainty, Wald, gls, independent_parts, wald
+from ...._core.mixed.mixture import at_size, error_df, growth_of
 from ...._core.mixed.reml import entries, variances_of
 from ...._hypotheses.term_rows import first_level_rows
 from ...._sources.variances.over_cells import Source, lay_out
@@ -30,13 +30,28 @@ _MOST_SHARING = 1e12
 _NC_NODES = 25
 
 
-class Fitted(NamedTuple):
-    """The GLS fits of some points, which are `rows` of those asked for."""
+class Tested(NamedTuple):
+    """One test in each of some problems, where the residual SD is 1."""
 
-    rows: Array
-    problem: Array  # for each of those points, which fit is its own
+    nc: Array  # problems × scenarios
+    departure: Array  # the same; of the first function, like the variance
+    variance: Array
+    loadings: Array  # as `error_df` takes them
+
+
+class Solved(NamedTuple):
+    """Some problems: each a study or, if no effects are shared, one average group of a study."""
+
     fit: Gls
-    shift: Array  # of the coefficients from those of least squares, for each scenario
+    used: Array  # of the information about the variances, as `error_df` takes it
+    tests: dict[int, Tested]  # those that have df
+
+
+class Batch(NamedTuple):
+    rows: Array  # some of the points that were asked for
+    problem: Array  # for each of them, which is its own
+    factor: Array  # and how many times as large its study is
+    solved: Solved
 
 
 class MixedModel:
@@ -71,8 +86,11 @@ class MixedModel:
             or (layout.retention < 1).any()
             or len(self.strata.sizes.chance) > 1
         )
+        self._step = max(_BATCH_VALUES // self.strata.values(), 1)
+        if layout.has_sampled_slopes:
+            self._step = 1
         self._sample = lru_cache(4)(self._draw_sample)
-        self._one_group = lru_cache(8)(self._fit_one_group)
+        self._solved = lru_cache(8)(self._solve_tests)
         self._precisions = lru_cache(8)(self._sample_precisions)
 
         shared = [source for source in layout.sources if source.is_shared]
@@ -134,37 +152,42 @@ class MixedModel:
         )
         return fit._replace(ratios=[], weighted=[]), fit.covariance @ pull
 
-    def _fit_one_group(self, settings: bytes) -> tuple[Gls, Array]:
-        """For rows of σ and the counts. The solver asks for the same ones at many sizes."""
-        rows = np.frombuffer(settings).reshape(-1, 1 + len(self.counts))
-        shares = np.tile(self.allocation.shares, (len(rows), 1))
-        return self.solve(shares, rows[:, 1:], self.theta(rows[:, 0]))
+    def _solve_tests(self, settings: bytes) -> Solved:
+        """For rows of σ, a number of groups and the counts. The solver asks for them many times."""
+        rows = np.frombuffer(settings).reshape(-1, 2 + len(self.counts))
+        groups = rows[:, [1]] * self.allocation.shares
+        fit, shift = self.solve(groups, rows[:, 2:], self.theta(rows[:, 0]))
+        growth, tests = growth_of(fit), {}
+        for test, functions in enumerate(self.functions):
+            if len(functions):
+                true = self.estimands.departures[test] + functions @ shift
+                covariance = functions @ fit.covariance @ functions.T
+                nc = (true * np.linalg.solve(covariance, true)).sum(axis=1)
+                variance, gradient = independent_parts(fit, functions, self._rows[test])
+                loadings = gradient @ growth.axes / variance[..., None]
+                tests[test] = Tested(nc, true[:, 0], covariance[:, 0, 0], loadings)
+        return Solved(fit, growth.used, tests)
 
     def counts_at(self, at: Points) -> Array:
         return np.tile(self.counts, (len(at.nobs), 1)) if at.counts is None else at.counts
 
-    def fits(self, at: Points) -> Iterator[Fitted]:
-        """In batches. Without shared effects, the information is N times that of one group."""
+    def _batches(self, at: Points) -> Iterator[Batch]:
+        """Without shared effects, the information is N times that of one group."""
         if at.counts is None and at.nobs.max(initial=0) * self._sharing > _MOST_SHARING:
             raise ValueError(
                 f"nobs={at.nobs.max():g} is too large for a design with crossed effects"
             )
-        asked = np.column_stack([at.sigma, self.counts_at(at), at.nobs]).astype(float)
-        settings, setting = _distinct_rows(asked)
-        step = max(_BATCH_VALUES // self.strata.values(), 1)
-        if self.layout.has_sampled_slopes:
-            step = 1
-        for start in range(0, len(settings), step):
-            batch, nobs = settings[start : start + step, :-1], settings[start : start + step, -1]
-            if self.rises:
-                distinct, which = _distinct_rows(batch)
-                one, shift = self._one_group(distinct.tobytes())
-                fit, shift = at_size(one, nobs, which), shift[which]
-            else:
-                groups = nobs[:, None] * self.allocation.shares
-                fit, shift = self.solve(groups, batch[:, 1:], self.theta(batch[:, 0]))
-            rows = np.flatnonzero((setting >= start) & (setting < start + step))
-            yield Fitted(rows, setting[rows] - start, fit, shift)
+        groups = np.ones(len(at.nobs)) if self.rises else at.nobs
+        settings, setting = _distinct_rows(np.column_stack([at.sigma, groups, self.counts_at(at)]))
+        for start in range(0, len(settings), self._step):
+            rows = np.flatnonzero((setting >= start) & (setting < start + self._step))
+            solved = self._solved(settings[start : start + self._step].tobytes())
+            yield Batch(rows, setting[rows] - start, at.nobs[rows] / groups[rows], solved)
+
+    def fit_at(self, at: Points) -> Gls:
+        """At the first of the points."""
+        batch = next(self._batches(at.take(np.zeros(1, dtype=int))))
+        return at_size(batch.solved.fit, batch.factor)
 
     def wald(self, fit: Gls, known: Uncertainty, test: int) -> Wald:
         return wald(fit, known, self.functions[test], self._rows[test])
@@ -172,22 +195,15 @@ class MixedModel:
     def sampling(self, at: Points) -> Sampling:
         nc, df_denom, departure, std_err = np.full((4, len(at.test)), np.nan)
         sd = self.residual_sd(at.sigma)
-        for rows, problem, fit, shift in self.fits(at):
-            known = expected_uncertainty(fit)
-            for test in set(at.test[rows].tolist()):
-                if not self.estimands.each[test].df:
-                    continue
-                own = at.test[rows] == test
-                i, scenario = rows[own], at.scenario[rows[own]]
-                found = self.wald(fit, known, test).take(problem[own])
-                true = (
-                    self.estimands.departures[test].T[scenario]
-                    + shift[problem[own], :, scenario] @ self.functions[test].T
-                )
-                nc[i], df_denom[i] = found.statistic(true / sd[i, None]), found.df_denom
-                if true.shape[1] == 1:
-                    departure[i] = true[:, 0]
-                    std_err[i] = np.sqrt(found.covariance[:, 0, 0]) * sd[i]
+        for rows, problems, factors, solved in self._batches(at):
+            for test in set(at.test[rows].tolist()) & set(solved.tests):
+                found, own = solved.tests[test], at.test[rows] == test
+                i, problem, factor = rows[own], problems[own], factors[own]
+                nc[i] = found.nc[problem, at.scenario[i]] / sd[i] / sd[i] * factor
+                df_denom[i] = error_df(found.loadings[problem], solved.used[problem], factor)
+                if self.estimands.df[test] == 1:
+                    departure[i] = found.departure[problem, at.scenario[i]]
+                    std_err[i] = np.sqrt(found.variance[problem] / factor) * sd[i]
         if not self.is_fixed:
             df_denom = np.where(np.isnan(nc), np.nan, self._df_left(df_denom, at))
         return Sampling(
@@ -211,7 +227,7 @@ class MixedModel:
     def efficiency(self, at: Points) -> Efficiency:
         """With sampled predictors, λ is taken as a gamma variable with its mean and variance."""
         asked = np.column_stack([at.sigma, self.counts_at(at), at.test, at.scenario])
-        settings, setting = _distinct_rows(asked.astype(float))
+        settings, setting = _distinct_rows(asked)
         chances = np.zeros((len(settings), 2))
         for i, (sigma, *counts, test, scenario) in enumerate(settings.tolist()):
             true = self.estimands.departures[int(test)][:, int(scenario)]
@@ -242,15 +258,15 @@ class MixedModel:
     def _shared_part(self, at: Points) -> Array:
         is_shared = np.array([source.is_shared for source in self.layout.sources])[self.source_of]
         theta, part = self.theta(at.sigma), np.zeros(len(at.test))
-        for rows, problem, fit, _ in self.fits(at):
+        for rows, problem, _, solved in self._batches(at):
             for test in set(at.test[rows].tolist()):
                 own = at.test[rows] == test
-                parts = self.variance_gradient(fit, test)[problem[own]] * theta[rows[own]]
+                parts = self.variance_gradient(solved.fit, test)[problem[own]] * theta[rows[own]]
                 part[rows[own]] = parts[:, is_shared].sum(axis=1)
         return np.clip(part, 0, 1 - 1e-12)
 
     def correlation(self, at: Points) -> Array:
-        functions, fit = np.vstack(self.functions), next(self.fits(at)).fit
+        functions, fit = np.vstack(self.functions), self.fit_at(at)
         return correlation_of(functions @ fit.covariance[0] @ functions.T)
 
     def shares_variance(self) -> bool:
@@ -265,6 +281,9 @@ class MixedModel:
 
 def _distinct_rows(rows: Array) -> tuple[Array, Array]:
     """The distinct rows in sorted order, and which of them each row is."""
+    rows = rows.astype(float)
+    if (rows == rows[:1]).all():
+        return rows[:1], np.zeros(len(rows), dtype=int)
     order = np.lexsort(rows.T[::-1])
     is_new = np.ones(len(rows), dtype=bool)
     is_new[1:] = (rows[order[1:]] != rows[order[:-1]]).any(axis=1)

@@ -144,7 +144,7 @@ def idle_variances(errors: "MixedModel") -> list[str]:
 
     The variance of items is left alone if that of their effects, such as "item:arm", plays a part.
     """
-    if errors.rises or errors.spec.pilot:
+    if errors.rises:
         return []
     fit, tests = typical_fit(errors, 100, np.minimum(errors.counts, 100)), errors.estimands.df > 0
     plays = np.zeros(len(errors.layout.sources), dtype=bool)
