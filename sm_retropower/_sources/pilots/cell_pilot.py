@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 import pandas as pd
+import patsy
 
 from ..._core.arrays import Array
 from ..._core.distributions.tails import f_pvalue
@@ -46,27 +47,21 @@ class Pilot(NamedTuple):
     df: float | None  # on which σ was estimated, if power can have limits from that
 
 
-def read_pilot(
-    fit: Fit, means: Any, weights: Any, contrasts: Any, block: str | None, sd: Any
-) -> Pilot:
+def read_pilot(fit: Fit, means: Any, weights: Any, block: str | None, sd: Any) -> Pilot:
     layout, model = fit.model.layout, fit.model
-    check_pilot(fit, means, weights, contrasts)
     check_one_sigma(fit)
     _check_cells(fit)
     kept = [f for f in range(len(layout.factors)) if f != _block_factor(fit, block)]
     factors = [layout.factors[f] for f in kept]
     names, observed = [factor.name for factor in factors], weights == "observed"
     if means is None:
-        frame = _fitted_means(fit, response_name(fit), observed)
-        frame = (
-            frame.groupby(names, observed=True)
-            .agg({response_name(fit): "mean", WEIGHT: "sum"})
-            .reset_index()
-        )
+        # A treatment's mean is over all blocks, even those in which the pilot lacks it.
+        frame = _fitted_means(fit, response_name(fit), observed and block is None)
+        frame = frame.groupby(names, observed=True).mean(numeric_only=True).reset_index()
     else:
         frame = own_means(fit, means, factors)
-        if observed:
-            frame[WEIGHT] = observed_sizes(frame, row_levels(fit)[names], fit.matrices.data.counts)
+    if observed:
+        frame[WEIGHT] = observed_sizes(frame, row_levels(fit)[names], fit.matrices.data.counts)
     terms = [term for term in layout.terms if term.factors and term.factors <= set(kept)]
     cells = Span(model.span.columns[:, layout.columns.slope == 0])
     _warn_if_unbalanced(fit, cells)
@@ -79,8 +74,10 @@ def read_pilot(
     )
 
 
-def error_estimate(fit: Fit) -> tuple[float, float]:
-    """σ, and its df."""
+def error_estimate(fit: Fit) -> tuple[float, float | None]:
+    """σ, and its df. A GLM's estimate of its dispersion follows no χ², so it gives no limits."""
+    if fit.glm is not None:
+        return float(np.sqrt(fit.glm.dispersion)), None
     df = fit.inference.test(Hypothesis(fit.model.x[:, :0])).df_denom
     return float(np.sqrt(fit.inference.mse)), df
 
@@ -88,7 +85,7 @@ def error_estimate(fit: Fit) -> tuple[float, float]:
 def check_pilot(fit: Fit, means: Any, weights: Any, contrasts: Any) -> None:
     if fit.matrices.spec is None:
         refuse_pilot("it was fitted from arrays, so its factors are unknown")
-    _check_contrasts(fit, contrasts)
+    _check_contrasts(fit, contrasts, has_means=means is not None)
     check_levels(fit.results.model, fit.matrices.spec, fit.model.layout)
     if not isinstance(weights, str):
         raise TypeError(
@@ -104,6 +101,8 @@ def weights_column(weights: str) -> str | None:
 
 def response_name(fit: Fit) -> str:
     name = fit.results.model.endog_names
+    if isinstance(name, list):  # a binomial's successes and failures
+        name = name[0]
     return column_name(name, ()) or str(name)
 
 
@@ -192,27 +191,44 @@ def _check_cells(fit: Fit) -> None:
         refuse_pilot("it has no factors, so it has no cells", advice if layout.terms else _RESCALE)
     if mixed := [term.name for term in layout.terms if term.factors and term.covariates]:
         refuse_pilot(f"in {listed(mixed)} the effect of a factor depends on a covariate", advice)
+    if fit.glm is not None and any(term.covariates for term in layout.terms):
+        refuse_pilot("a GLM's power depends on how its covariates are spread", advice)
 
 
 def refuse_pilot(cause: str, advice: str = _RESCALE) -> NoReturn:
     raise ValueError(f"this pilot cannot be carried over to a Design: {cause}. {advice}")
 
 
-def has_default_coding(fit: Fit) -> bool:
+def _has_default_coding(fit: Fit) -> bool:
     """A design has the default coding, so otherwise its coefficients are not the pilot's."""
     layout = fit.model.layout
     plain = all(f.label in (quoted(f.name), f"C({quoted(f.name)})") for f in layout.factors)
     return plain and (layout.intercept is not None or not layout.has_constant)
 
 
-def _check_contrasts(fit: Fit, contrasts: Any) -> None:
-    if isinstance(contrasts, Mapping) and not has_default_coding(fit):
-        for name, spec in contrasts.items():
-            if not isinstance(spec, Mapping):
-                raise ValueError(
-                    f"contrast {name!r} is about coefficients, and the pilot's coding is not "
-                    "carried over; give it as weights by factor, such as {'dose': [-1, 0, 1]}"
-                )
+def has_same_coefficients(fit: Fit, pilot: Pilot) -> bool:
+    """Whether a contrast of coefficients can go to the design as it is: one of cell means."""
+    return "covariates" in pilot.options and _has_default_coding(fit)
+
+
+def _check_contrasts(fit: Fit, contrasts: Any, has_means: bool) -> None:
+    """The user's means may have other cells, so a contrast of coefficients cannot be restated."""
+    if not isinstance(contrasts, Mapping):
+        fit.matrices.contrasts(contrasts)  # which refuses all but None
+        return
+    is_patsy = isinstance(fit.matrices.spec, patsy.DesignInfo)
+    terms = fit.model.layout.terms
+    for name, spec in contrasts.items():
+        if isinstance(spec, Mapping) or not has_means:
+            continue
+        # formulaic puts covariates in another order, and may number a spline's columns from 1.
+        is_positional = not isinstance(spec, str) or re.search(r"\)\[\d+\]", spec)
+        is_reordered = not is_patsy and is_positional and any(term.covariates for term in terms)
+        if is_reordered or not _has_default_coding(fit):
+            raise ValueError(
+                f"contrast {name!r} is about coefficients, and with means the pilot's coding is "
+                "not carried over; give it as weights by factor, such as {'dose': [-1, 0, 1]}"
+            )
 
 
 def _level_column(fit: Fit, factor: Factor, codes: Any) -> "pd.Categorical":
@@ -252,8 +268,7 @@ def _fitted_means(fit: Fit, response: str, observed: bool) -> pd.DataFrame:
     if observed:
         codes = np.column_stack([column.cat.codes for _, column in row_levels(fit).items()])
         cells, rows = np.unique(codes, axis=0, return_inverse=True)
-        sizes: Array = np.bincount(rows.ravel(), fit.matrices.data.counts)
-        cells, sizes = cells[sizes > 0], sizes[sizes > 0]
+        cells = cells[np.bincount(rows.ravel(), fit.matrices.data.counts) > 0]
     elif (count := math.prod(len(factor.levels) for factor in layout.factors)) > _MOST_CELLS:
         raise ValueError(
             f"the pilot's factors have {count:,} combinations; pass weights='observed' to keep "
@@ -261,7 +276,6 @@ def _fitted_means(fit: Fit, response: str, observed: bool) -> pd.DataFrame:
         )
     else:
         cells = np.argwhere(Occupancy(model).possible(set(range(len(layout.factors)))))
-        sizes = np.ones(len(cells))
     slopes = np.ones(len(layout.columns.slope))
     # Covariates do not interact with factors here, so each of their columns has one mean.
     slopes[layout.columns.slope > 0] = fit.matrices.column_means()[layout.columns.slope > 0]
@@ -273,7 +287,6 @@ def _fitted_means(fit: Fit, response: str, observed: bool) -> pd.DataFrame:
         {f.name: _level_column(fit, f, cells[known, i]) for i, f in enumerate(layout.factors)}
     )
     frame[response] = model.y[:, 0] @ model.estimators(functions[known])
-    frame[WEIGHT] = sizes[known]
     return frame
 
 

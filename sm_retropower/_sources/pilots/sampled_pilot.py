@@ -28,11 +28,9 @@ def needs_sampling(fit: Fit) -> bool:
     return bool(terms) and (not has_cells or any(t.factors and t.covariates for t in terms))
 
 
-def read_sampled_pilot(fit: Fit, means: Any, weights: Any, contrasts: Any, sampled: Any) -> Pilot:
-    cell_pilot.check_pilot(fit, means, weights, contrasts)
-    cell_pilot.check_one_sigma(fit)
-    model, layout = fit.model, fit.model.layout
-    rows = cell_pilot.row_levels(fit)
+def predictors(fit: Fit) -> tuple[pd.DataFrame, list[tuple[Part, ...]]]:
+    """The pilot's rows, and its terms as they are made from those columns."""
+    layout, rows = fit.model.layout, cell_pilot.row_levels(fit)
     terms: list[tuple[Part, ...]] = [()] if layout.has_constant else []
     columns: dict[str, Array] = {}
     for term in layout.terms:
@@ -50,22 +48,30 @@ def read_sampled_pilot(fit: Fit, means: Any, weights: Any, contrasts: Any, sampl
             }
             parts.append(Part.of_columns(label, names))
         terms.append(cell_pilot.in_order_of(term, parts))
-    rows = pd.concat([rows, pd.DataFrame(columns, index=rows.index)], axis=1)
+    return pd.concat([rows, pd.DataFrame(columns, index=rows.index)], axis=1), terms
+
+
+def read_sampled_pilot(fit: Fit, means: Any, weights: Any, sampled: Any) -> Pilot:
+    cell_pilot.check_one_sigma(fit)
+    model, (rows, terms) = fit.model, predictors(fit)
     drawn = _sampled_columns(sampled, list(rows.columns))
     if means is None:
         frame, counts = rows.copy(), fit.matrices.data.counts
         coefficients = model.from_basis @ (model.span.basis.T @ model.y[:, 0])
         frame[cell_pilot.response_name(fit)] = fit.results.model.exog @ coefficients
-        frame[WEIGHT] = 1.0 if counts is None else counts
+        frame[WEIGHT] = 1.0 if counts is None else counts.astype(float)
         if weights == "equal" and isinstance(drawn, list):
             cell = group_codes(rows.drop(columns=drawn, errors="ignore"))
             totals = np.bincount(cell, frame[WEIGHT])
             frame[WEIGHT] *= totals.mean() / np.where(totals > 0, totals, 1)[cell]
         weights_column: str | None = WEIGHT
     else:
-        frame = cell_pilot.own_means(fit, means, layout.factors)
+        frame = cell_pilot.own_means(fit, means, model.layout.factors)
         if lacking := [name for name in rows if name not in frame]:
-            raise ValueError(f"means lacks a column for the pilot's {listed(lacking)}")
+            raise ValueError(
+                f"means lacks a column for the pilot's {listed(lacking)}: its rows are to be the "
+                "population. To keep the pilot's rows, pass effect= in place of means"
+            )
         weights_column = None if weights in ("equal", "observed") else weights
     scenarios = cell_pilot.scenario_names(fit, frame, [weights, *rows])
     return Pilot(

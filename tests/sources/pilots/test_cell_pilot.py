@@ -78,9 +78,23 @@ def test_pilots_that_cannot_be_carried_over(d, make, cause):
         rp.Design.from_fit(make(d).fit())
 
 
-def test_a_contrast_of_coefficients_needs_the_default_coding(d):
-    with pytest.raises(ValueError, match="coding is not carried over"):
-        rp.Design.from_fit(smf.ols("y ~ C(B, Sum)", d).fit(), contrasts={"c": [0, 1, 0]})
+def test_a_contrast_of_coefficients_keeps_its_meaning_under_any_coding(d, fit_of):
+    fit, contrasts = fit_of("y ~ C(B, Sum)", d), {"c": [0, 1, 0]}
+    table = rp.Design.from_fit(fit, weights="observed", contrasts=contrasts).power(24)
+    assert table["nc"].iloc[-1] == pytest.approx(fit.tvalues.iloc[1] ** 2)
+    means = d.groupby("B")[["y"]].mean()
+    with pytest.raises(ValueError, match="coding is not carried over; give it as weights"):
+        rp.Design.from_fit(fit, means, contrasts=contrasts)
+    design = rp.Design.from_fit(fit, means, weights="observed", contrasts={"c": {"B": [2, -1, -1]}})
+    assert design.power(24)["nc"].iloc[-1] == pytest.approx(fit.tvalues.iloc[1] ** 2)
+
+
+def test_a_missing_plot_does_not_mix_blocks_into_the_means():
+    data = cells(block=range(4), A=["a1", "a2"])[:-1]
+    data["y"] = np.random.default_rng(0).normal(10 * data["block"], 0.1)
+    fit = smf.ols("y ~ C(block) + A", data).fit()
+    means = rp.Design.from_fit(fit, blocks="block", weights="observed").fit().fittedvalues
+    assert means[1] - means[0] == pytest.approx(fit.params["A[T.a2]"])
 
 
 def test_a_covariate_that_differs_between_cells(d):
