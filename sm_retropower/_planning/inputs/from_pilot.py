@@ -20,6 +20,9 @@ from ..._sources.planned_family import read_family
 from ..._wording import unused_name
 from .specification import PilotEstimates, Specification
 
+# The options of Design that a pilot can supply.
+_ESTIMATED = ("random", "covariates", "family", "dispersion", "exposure")
+
 
 class MainStudy(NamedTuple):
     pilot: Pilot
@@ -68,10 +71,11 @@ def main_study(
         restated = carried_tests.in_design_coefficients(fitted, pilot.formula, carried)
         options["contrasts"] = contrasts | restated
     covariates = pilot.options.get("covariates", 0)
+    replaced = tuple(name for name in _ESTIMATED if options.get(name) is not None)
     return MainStudy(
         pilot,
         {"weights": pilot.weights} | pilot.options | options,
-        PilotEstimates(pilot.sigma, pilot.df, covariates, has_means=means is None),
+        PilotEstimates(pilot.sigma, pilot.df, covariates, means is None, overridden=replaced),
         tuple(tests.values()),
         {test: words[test] for test in carried},
     )

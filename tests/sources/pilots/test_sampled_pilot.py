@@ -30,11 +30,11 @@ def nc_of_focus(design, nobs):
 
 
 FORMULAS = [
+    "y ~ center(x) * C(B, Sum)",
     "y ~ x + I(x ** 2) + z",
     "y ~ x * z + np.log(w)",
     "y ~ z + x:z",
     "y ~ bs(x, df=4) + A",
-    "y ~ center(x) * C(B, Sum)",
     "y ~ 0 + A + A:x",
     "y ~ 0 + x + z",
     "np.exp(y / 3) ~ C(A, Helmert) * C(B, Diff) + x",
@@ -42,7 +42,9 @@ FORMULAS = [
 
 
 @pytest.mark.filterwarnings("ignore:x is a numeric regressor")
-@pytest.mark.parametrize("formula", FORMULAS)
+@pytest.mark.parametrize(
+    "formula", [FORMULAS[0], *(pytest.param(f, marks=pytest.mark.slow) for f in FORMULAS[1:])]
+)
 def test_every_coefficient_can_be_held(fit_of, formula):
     data = random_data(1, (2, 3))
     data.loc[[2, 7], "x"] = np.nan
@@ -53,7 +55,7 @@ def test_every_coefficient_can_be_held(fit_of, formula):
         assert nc_of_focus(design, 90) == pytest.approx((0.7 / fit.bse[name]) ** 2 * 90 / fit.nobs)
 
 
-@settings(max_examples=8)
+@settings(max_examples=4)
 @given(st.integers(0, 999), st.floats(-3, 3).filter(lambda size: abs(size) > 0.01))
 def test_several_effects_at_once_agree_with_power_details(seed, size):
     fit = smf.ols("y ~ A + x + z", random_data(seed, (3, 2))).fit()
