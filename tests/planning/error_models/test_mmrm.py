@@ -277,6 +277,7 @@ def test_visits_follow_the_rows_and_not_their_sorted_names():
     [
         ({"kept": [1, 0.8, 0.9]}, r"retention rises from 0.8 in the cell \(arm='a', t=1\) to 0.9"),
         ({"kept": [1, 0.5, 0]}, "above 0 and at most 1"),
+        ({"kept": [1, 0.5, 1e-15]}, "next to nobody is observed"),
         ({"kept": [100, 90, 80]}, "above 0 and at most 1"),
         ({"kept": [1] * 25}, "up to 24 within-subject cells.*random="),
         ({"within": None, "corr": None}, "retention='kept' does not apply without .*within="),
@@ -306,3 +307,35 @@ def test_facts():
     assert facts.observations == pytest.approx(3.4)
     assert facts.retention.tolist() == [1, 0.9, 0.8, 0.7] * 2
     assert facts.covariates == (1, {"Residual": 0.25}, False)
+
+
+@pytest.mark.parametrize(
+    ("term", "nobs", "sigma", "options"),
+    [
+        ("arm:C(t)", 24, 0.4, {"kept": [1, 0.9, 0.8, 0.8, 0.7]}),  # the F test is liberal
+        ("last", 16, 0.3, {"covariates": 3}),  # imbalance costs power
+        ("last", 10, 0.01, {}),  # too few stay
+    ],
+)
+def test_a_warning_where_simulation_differs(term, nobs, sigma, options):
+    design = trial(**options)
+    with pytest.warns(rp.PowerWarning, match="off by more than .03; confirm it with") as caught:
+        design.power(nobs, sigma)
+    assert repr(term) in str(caught[0].message)
+    row = design.simulate(nobs, sigma, reps=1_000, rng=0).set_index("term").loc[term]
+    assert abs(row["power_sim"] - row["power"]) > 0.03 + row["std_err"]
+
+
+@pytest.mark.parametrize("visits", [2, 3, 4, 6, 8])
+@pytest.mark.parametrize("effect", [0.3, 0.5])
+def test_no_warning_for_an_ordinary_trial(visits, effect):
+    design = trial(np.linspace(1, 0.7, visits), effect, covariates=1, covariate_r2=0.25)
+    assert (design.sample_size(1, power=[0.8, 0.9])["nobs"] > 50).all()
+
+
+def test_no_warning_for_a_test_that_does_not_apply_or_is_certain():
+    design = trial(np.linspace(1, 0.7, 8))
+    with pytest.warns(rp.PowerWarning, match=r"for 'C\(t\)', 'arm:C\(t\)' with 80 subjects"):
+        design.power(80, 0.5)
+    assert design.power(80, 0.5, alternative="larger")["power"].isna().sum() == 2
+    assert (design.power(80, 0.1)["power"] > 0.999).all()

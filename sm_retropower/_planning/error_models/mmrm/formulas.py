@@ -23,6 +23,7 @@ from ..repeated_measures.subject_covariates import Imbalance, covariance_left, e
 from . import inaccuracy
 
 MOST_VISITS = 24
+_LEAST_RETENTION = 1e-6
 _BATCH_VALUES = 2_000_000
 
 
@@ -46,6 +47,11 @@ class Mmrm:
         self.retention = np.ones((len(self.allocation.weights), visits))  # by group and visit
         if options.retention is not None:
             self.retention = options.retention.reshape(-1, visits)
+        if self.retention.min() < _LEAST_RETENTION:
+            raise ValueError(
+                f"with a retention of {self.retention.min():g}, next to nobody is observed at that "
+                "visit; leave it out of the means"
+            )
         # Σ = LΘL' for its own Cholesky factor L, and θ holds the entries of Θ. The df are the same
         # for any such parameters, and these stay accurate however high the correlations are.
         self.root = np.linalg.cholesky(self.covariance)
@@ -59,10 +65,10 @@ class Mmrm:
         self._set_effects(np.where(model.residual_ss > 0, misfit, 0))
         self._exposure = exposure_to_imbalance(estimands.each, self.allocation.shares)
         self.group_basis = group_space(basis, visits)
+        self.between = self.group_basis.shape[1] + options.covariates  # parameters for each visit
         # Only those who stay to the end show all the covariances, and these need `visits` df.
-        self._completers = float(self.allocation.shares @ self.retention.min(axis=1))
-        self._needed = self.group_basis.shape[1] + options.covariates + visits
-        self.smallest = np.full(len(estimands.names), self._needed / self._completers)
+        completers = self.allocation.shares @ self.retention.min(axis=1)
+        self.smallest = np.full(len(estimands.names), (self.between + visits) / completers)
         self.doubts: list[str] = []
 
     def _kinds(self, x: Array) -> list[Stratum]:
@@ -158,26 +164,34 @@ class Mmrm:
         return Imbalance(self.spec.options.covariates, sampling.df_denom + 1, exposure)
 
     @cached_property
-    def _biases(self) -> inaccuracy.Biases:
-        return inaccuracy.Biases(self._fit, self._kinds(self.x))
-
-    def neglected(self, sampling: Sampling) -> inaccuracy.Neglected:
-        at, options = sampling.at, self.spec.options
-        extra_variance, excess = np.full((2, len(at.test)), np.nan)
-        for test, rows, position, known in self._fits(at):
-            sizes = self._biases.of(self.functions[test], known)
-            extra_variance[rows], excess[rows] = sizes[:, position]
-        share = np.ones(len(at.test))
-        if options.covariates and not options.random_covariates:
-            share = self._imbalance(sampling).typical_share()
-        failure = inaccuracy.chance_of_no_fit(
-            at.nobs, self.allocation.shares, self.retention.min(axis=1), self._needed
+    def _study(self) -> inaccuracy.Study:
+        by_group = self.x.reshape(*self.retention.shape, -1)
+        each = by_group.swapaxes(1, 2) @ np.linalg.solve(self.covariance, by_group)
+        complete = np.linalg.inv(np.tensordot(self.allocation.shares, each, 1))
+        return inaccuracy.Study(
+            self._fit,
+            self._kinds(self.x),
+            complete,
+            self.allocation.shares,
+            self.retention.min(axis=1),
+            self.between,
+            self.visits,
         )
-        return inaccuracy.Neglected(extra_variance, excess - 2 / sampling.df_denom, share, failure)
 
     def _caveat(self, sampling: Sampling, level: Array, power: Array) -> str:
-        names = self.estimands.names
-        return inaccuracy.caveat(sampling, names, self.neglected(sampling), level, power)
+        at, options = sampling.at, self.spec.options
+        left_out = np.full((3, len(at.test)), np.nan)
+        for test, rows, position, known in self._fits(at):
+            left_out[:, rows] = inaccuracy.neglected(
+                self._study, self.functions[test], at.nobs[rows], known.covariance[position]
+            )
+        nc_share = np.ones(len(at.test))
+        if options.covariates and not options.random_covariates:
+            nc_share = self._imbalance(sampling).typical_share()
+        error = inaccuracy.likely_error(
+            self._study, sampling, inaccuracy.Neglected(*left_out), nc_share, level, power
+        )
+        return inaccuracy.caveat(sampling, self.estimands.names, error)
 
     def correlation(self, at: Points) -> Array:
         functions = np.vstack(self.functions)

@@ -11,64 +11,92 @@ import numpy as np
 from scipy import special
 
 from ...._core.arrays import Array
-from ...._core.mixed.gls import Gls, Stratum, Uncertainty, trace_products
+from ...._core.mixed.gls import Gls, Stratum, trace_products
 from ...parts import Sampling
-from ..repeated_measures.small_studies import power_change, rows_in_words
+from ..repeated_measures.small_studies import LARGEST_QUIET_ERROR, power_change, rows_in_words
+
+# In simulations, the first-order terms fall short by up to about this factor.
+_MARGIN = 1.5
+
+
+class Study(NamedTuple):
+    """Of one enrolled subject."""
+
+    fit: Gls
+    kinds: Sequence[Stratum]
+    complete_covariance: Array  # of the coefficients, if nobody left
+    shares: Array  # of the groups
+    staying: Array  # the share of each group that stays to the end
+    between: int  # the parameters between subjects, with the covariates
+    visits: int
+
+    @property
+    def completers(self) -> float:
+        return float(self.shares @ self.staying)
 
 
 class Neglected(NamedTuple):
-    """By point."""
+    """Shares of a test's variance or statistic, by point."""
 
-    extra_variance: Array  # the share that estimated weights add to the estimates' variance
-    excess: Array  # the share by which the mean of the statistic exceeds that of its F
-    nc_share: Array  # what chance imbalance in the covariates leaves of λ
-    failure: Array  # the chance that too few subjects stay for the model to be fitted
-
-
-class Biases:
-    """The two terms of order 1/N for which Kenward and Roger's test corrects."""
-
-    def __init__(self, fit: Gls, kinds: Sequence[Stratum]):
-        self._fit, self._kinds = fit, kinds
-
-    def of(self, functions: Array, known: Uncertainty) -> Array:
-        """For each size, in two rows: their Λ as a share of the covariance, and their A₂/u."""
-        fit, covariance = self._fit, self._fit.covariance[0]
-        root = np.linalg.cholesky(functions @ covariance @ functions.T)
-        standard = np.linalg.solve(root, functions)
-        estimators, slopes = covariance @ standard.T, fit.slopes[0] @ standard.T
-        # How much the estimates move with each pair of the θₖ.
-        moves = -trace_products(slopes.swapaxes(1, 2), np.linalg.solve(covariance, slopes))
-        for kind, ratio, weighted in zip(self._kinds, fit.ratios, fit.weighted, strict=True):
-            assert weighted is not None
-            weights = weighted[0, 0] @ estimators
-            moves += trace_products(weights.T @ kind.parts[0, 0], ratio[0, 0] @ weights)
-        own_slopes = standard @ slopes
-        terms = np.array([moves, trace_products(own_slopes, own_slopes)])
-        sizes: Array = np.tensordot(terms, known.covariance, ([1, 2], [1, 2])) / len(functions)
-        return sizes
+    by_weights: Array  # what estimated weights add to the variance: Kenward and Roger's Λ
+    by_losses: Array  # what chance in who leaves adds to it
+    excess: Array  # by which the mean of the statistic exceeds 1: their A₂/u
 
 
-def chance_of_no_fit(nobs: Array, shares: Array, staying: Array, needed: int) -> Array:
-    """That fewer than `needed` subjects stay to the end, if all have the mean chance to."""
-    spare = np.minimum(nobs, 1e9) - needed
-    chance: Array = special.betainc(spare + 1, needed, max(1 - shares @ staying, 0))
+def neglected(study: Study, functions: Array, nobs: Array, theta_covariance: Array) -> Neglected:
+    """For one test at some sizes, with the covariance of the estimated θ at each."""
+    fit, covariance, u = study.fit, study.fit.covariance[0], len(functions)
+    standard = np.linalg.solve(np.linalg.cholesky(functions @ covariance @ functions.T), functions)
+    estimators, slopes = covariance @ standard.T, fit.slopes[0] @ standard.T
+    # How much the estimates, and then their covariance, move with each pair of the θₖ.
+    moves = -trace_products(slopes.swapaxes(1, 2), np.linalg.solve(covariance, slopes))
+    for kind, ratio, weighted in zip(study.kinds, fit.ratios, fit.weighted, strict=True):
+        assert weighted is not None
+        weights = weighted[0, 0] @ estimators
+        moves += trace_products(weights.T @ kind.parts[0, 0], ratio[0, 0] @ weights)
+    covariance_moves = trace_products(standard @ slopes, standard @ slopes)
+    due_to_losses = 1 - np.trace(standard @ study.complete_covariance @ standard.T) / u
+    return Neglected(
+        by_weights=np.tensordot(theta_covariance, moves) / u,
+        by_losses=due_to_losses * study.between / (nobs * study.completers),
+        excess=np.tensordot(theta_covariance, covariance_moves) / u,
+    )
+
+
+def chance_of_no_fit(study: Study, nobs: Array) -> Array:
+    """About that of too few completers or, if each group has its own means, a group without any."""
+    needed, nobs = study.between + study.visits, np.minimum(nobs, 1e9)
+    chance: Array = special.betainc(nobs - needed + 1, needed, max(1 - study.completers, 0))
+    if len(study.complete_covariance) == len(study.shares) * study.visits:
+        chance += ((1 - study.staying) ** np.outer(nobs, study.shares)).sum(axis=1)
     return chance
 
 
-def likely_error(sampling: Sampling, neglected: Neglected, level: Array, power: Array) -> Array:
-    extra, excess, nc_share, failure = neglected
-    # The estimated variance is too low by as much as the true one is higher.
-    f_factor = (1 + excess) * (1 + 2 * extra)
-    change = power_change(sampling, level, power, nc_share / (1 + extra), f_factor)
-    error: Array = np.abs(change) + failure * power
+def likely_error(
+    study: Study,
+    sampling: Sampling,
+    left_out: Neglected,
+    nc_share: Array,
+    level: Array,
+    power: Array,
+) -> Array:
+    """`nc_share` is what imbalance in the covariates leaves of λ, if power does not allow for it.
+
+    Some terms raise the power and others lower it, so each side in turn is taken to be larger.
+    """
+    by_weights, by_losses, mean_excess = left_out
+    excess, added = mean_excess - 2 / sampling.df_denom, by_weights + by_losses
+    # With estimated weights, the variance is estimated too low by as much as it is really higher.
+    f_factors = (1 + np.array([_MARGIN * excess, excess])) * (1 + 2 * by_weights)
+    nc_shares = nc_share / (1 + np.array([added, _MARGIN * added]))
+    highest, lowest = power_change(sampling, level, power, nc_shares, f_factors)
+    no_fit = _MARGIN * power * chance_of_no_fit(study, sampling.at.nobs)
+    error: Array = np.maximum(highest, no_fit - lowest)
     return error
 
 
-def caveat(
-    sampling: Sampling, names: list[str], neglected: Neglected, level: Array, power: Array
-) -> str:
-    if not (is_off := likely_error(sampling, neglected, level, power) > 0.025).any():
+def caveat(sampling: Sampling, names: list[str], error: Array) -> str:
+    if not (is_off := error > LARGEST_QUIET_ERROR).any():
         return ""
     return (
         f"the computed power of the MMRM for {rows_in_words(sampling, names, is_off)} can be off "

@@ -23,7 +23,7 @@ def _visits_seen(retention: Array) -> Array:
 
 
 def study_size(errors: Mmrm, nobs: int) -> int:
-    visits, between = errors.visits, errors.group_basis.shape[1] + errors.spec.options.covariates
+    visits, between = errors.visits, errors.between
     variances, kinds = visits * (visits + 1) // 2, len(_visits_seen(errors.retention))
     return int(max(nobs * (visits + between), variances * visits**2 * max(kinds, between**2)))
 

@@ -8,6 +8,9 @@ from ...._core.solvers.noncentrality import nc_at_tail
 from ...._wording import listed
 from ...parts import Sampling
 
+# A little below .03, since the errors are only estimated.
+LARGEST_QUIET_ERROR = 0.028
+
 
 def power_change(
     sampling: Sampling,

@@ -13,7 +13,7 @@ from ...._core.distributions.quadrature import beta_nodes
 from ...._hypotheses.span import Hypothesis
 from ...inputs.specification import Options
 from ...parts import Efficiency, Sampling
-from .small_studies import power_change, rows_in_words
+from .small_studies import LARGEST_QUIET_ERROR, power_change, rows_in_words
 
 COVARIATE_OPTIONS = frozenset({"covariates", "covariate_r2", "random_covariates"})
 
@@ -68,7 +68,7 @@ class Imbalance(NamedTuple):
 
     def caveat(self, sampling: Sampling, names: list[str], level: Array, power: Array) -> str:
         loss = -power_change(sampling, level, power, nc_share=self.typical_share())
-        if not (is_off := loss > 0.027).any():
+        if not (is_off := loss > LARGEST_QUIET_ERROR).any():
             return ""
         return (
             f"chance imbalance in the covariates can cost {rows_in_words(sampling, names, is_off)} "
