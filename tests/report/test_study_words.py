@@ -68,7 +68,9 @@ NAMES = [
     ),
     (
         "study of subjects crossed with items",
-        lambda: grouped("y ~ arm", ARMS, "subject", {"subject": 1, "item": 1}, None, {"item": 4}),
+        lambda: grouped(
+            "y ~ arm", ARMS, "subject", {"subject": 1, "item:arm": 0.01}, None, {"item": 20}
+        ),
     ),
     ("regression study", lambda: rp.Design("y ~ time", VISITS[3:])),
     ("one-sample study", lambda: rp.Design("y ~ 1", {"y": [1]}, contrasts={"m": [1]})),
@@ -109,7 +111,7 @@ def test_a_study_is_named_as_its_field_names_it(name, build):
             "same 10",
         ),
         (
-            {"site": 1, "rater": 1},
+            {"site": 1, "rater": 1, "rater:arm": 0.1},
             {"rater": 4, "scan": 2},
             "Every site meets the same 4 raters",
             "different raters",

@@ -70,7 +70,7 @@ def assumptions(
     """All but the means, by heading."""
     spec, population = study.spec, study.facts.population
     sentences = {
-        "Study": f"This is {with_article(study_name(study))}, with {_variables(spec)}.",
+        "Kind": f"This is {with_article(study_name(study))}, with {_variables(spec)}.",
         "Layout": " ".join(layout_sentences(study, with_levels=False)),
         "Sampling": " ".join(population_sentences(study, population)) if population else "",
         **error_sentences(study, sigma),
