@@ -80,6 +80,20 @@ def test_a_batch_of_constraints_that_press_on_the_bounds():
         assert_allclose(means, [best.x, best.x + size], atol=1e-5)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_maximum_on_the_bound(seed):
+    rng = np.random.default_rng(seed)
+    x = sm.add_constant(rng.normal(size=(100, 3)))
+    y = rng.poisson(np.exp(x[:, 1] - 0.5))
+    fit = fit_glm(Glm(GlmFamily(F.Poisson(L.Identity())), x, np.ones(100)), y)
+    means = fit.means[0]
+    # Karush, Kuhn and Tucker: the gradient is a mix, with no negative part, of the rows at 0.
+    gradient = x.T @ (1 - np.divide(y, means, out=np.zeros(100), where=y > 0))
+    assert -1e-7 < means.min() < 1e-7
+    assert optimize.nnls(x[means < 1e-7].T, gradient)[1] < 1e-3
+    assert fit.deviance[0] == pytest.approx(2 * special.kl_div(y, np.maximum(means, 0)).sum())
+
+
 def test_rows_of_0_hold_nothing_and_chunks_add_up():
     rng = np.random.default_rng(2)
     x, y = sm.add_constant(rng.normal(size=(20_000, 2))), rng.poisson(2, 20_000)

@@ -10,6 +10,7 @@ from ..arrays import Array
 _CHUNK_VALUES = 1 << 14
 # A mean that has reached its response's bound, such as 0, counts as this far from it.
 _MARGIN = 1e-10
+_OVERSHOOT = 1e-6
 
 
 class Family(Protocol):
@@ -108,12 +109,13 @@ def _of_chunk(glm: Glm, y: Array, coefficients: Array) -> Point:
     if family.is_canonical:
         mean = np.maximum(mean, 1e-300)
         residual, weight = y - mean, family.variance(mean)
+        unit_deviance = family.unit_deviance(y, mean)
     else:
-        mean = _within_bounds(family, y, mean)
         slope = np.nan_to_num(family.derivative(eta))
-        ratio = slope / family.variance(_off_the_bounds(family, y, mean))
-        residual, weight = (y - mean) * ratio, slope * ratio
-    deviance = (glm.weights * family.unit_deviance(y, mean)).sum(axis=1)
+        variance = family.variance(_off_the_bounds(family, y, mean))
+        residual, weight = (y - mean) * slope / variance, slope**2 / variance
+        unit_deviance = _bounded_deviance(family, y, mean, variance)
+    deviance = (glm.weights * unit_deviance).sum(axis=1)
     return Point(
         np.where(np.isnan(deviance), np.inf, deviance),
         glm.products(glm.weights * residual),
@@ -121,14 +123,19 @@ def _of_chunk(glm: Glm, y: Array, coefficients: Array) -> Point:
     )
 
 
-def _within_bounds(family: Family, y: Array, mean: Array) -> Array:
-    """NaN for a mean that cannot give its response. It may touch a bound if that does too."""
+def _bounded_deviance(family: Family, y: Array, mean: Array, variance: Array) -> Array:
+    """NaN for a mean that cannot give its response.
+
+    The best mean for a response on a bound may be there too. It may overshoot a little, against a
+    steep penalty, so that a search can slide along the bound.
+    """
     low, high = family.bounds
     inside = (mean > low) & (mean < high)
     if inside.all():
-        return mean
-    touches = np.abs(mean - y) < _MARGIN
-    return np.where(inside | touches, np.clip(mean, low + 1e-300, high), np.nan)
+        return family.unit_deviance(y, mean)
+    overshoots = ((y == low) | (y == high)) & (np.abs(mean - y) < _OVERSHOOT)
+    penalty = np.where(overshoots, (mean - y) ** 2 / variance, np.nan)
+    return np.where(inside, family.unit_deviance(y, mean), penalty)
 
 
 def _off_the_bounds(family: Family, y: Array, mean: Array) -> Array:

@@ -195,12 +195,12 @@ def _model_based(results: Any, matrices: Matrices, fitted: FittedGlm) -> GlmWald
     """With the fit's own estimates and covariance, as in its summary, wherever those are sound."""
     model, data = matrices.model, matrices.data
     coefficients, covariance = fitted.coefficients, fitted.unit_covariance
-    own = results.normalized_cov_params
+    own = np.asarray(results.normalized_cov_params)  # of None, if statsmodels found none
     if data.kind == "GEE":
         coefficients = own_coefficients(results, model)
-    elif own is not None and not fitted.separated.size and is_well_conditioned(results, model):
+    elif own.dtype == float and not fitted.separated.size and is_well_conditioned(results, model):
         width = model.x.shape[1]
-        own = model.to_basis @ np.asarray(own)[:width, :width] @ model.to_basis.T
+        own = model.to_basis @ own[:width, :width] @ model.to_basis.T
         if np.isfinite(own).all() and np.linalg.eigvalsh(own)[0] > 0:
             coefficients, covariance = own_coefficients(results, model), own
     return GlmWald(

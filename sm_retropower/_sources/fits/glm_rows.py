@@ -63,12 +63,13 @@ def _family(results: Any, kind: str) -> Any:
         return families.Binomial(links.Logit() if kind == "Logit" else links.Probit())
     if kind == "Poisson":
         return families.Poisson()
-    if getattr(model, "parameterization", 2) != 2 or model.loglike_method == "nb1":
+    form = model.loglike_method if kind == "NegativeBinomial" else f"nb{model.parameterization:g}"
+    if form not in ("nb2", "geometric"):
         raise TypeError(
             "a negative binomial fit is a GLM only with the variance μ + αμ², so refit with that "
             "default; for a variance in proportion to μ, use a Poisson GLM with .fit(scale='X2')"
         )
-    alpha = 1.0 if model.loglike_method == "geometric" else float(np.asarray(results.params)[-1])
+    alpha = 1.0 if form == "geometric" else float(np.asarray(results.params)[-1])
     if not np.isfinite(alpha):
         raise ValueError("the fit did not converge: its alpha is not finite. Try method='nm'")
     # Without overdispersion α runs to 0, where the family's deviance has no digits left.

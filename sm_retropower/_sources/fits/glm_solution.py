@@ -187,7 +187,8 @@ def _check_maximum(results: Any, matrices: Matrices, shortfall: float) -> None:
     if not shortfall < 1e-2:
         raise ValueError(
             "the fit's coefficients are not the maximum of the likelihood for its data: it did not "
-            "converge, or is penalized, or its arrays were changed afterwards. Refit it"
+            "converge, is penalized, has means outside their range, or its arrays were changed "
+            "afterwards. Refit it, with the family's usual link if it has another"
         )
 
 
