@@ -19,7 +19,7 @@ import statsmodels.formula.api as smf
 
 import sm_retropower as rp
 
-FORMULAS = ["y ~ a * b + x", "y ~ a * x + b + z"]
+FORMULAS = ["y ~ a * b + x", "y ~ a * x + b + z", "y ~ x * z + I(x**2)"]
 CAR = """options(contrasts = c("contr.sum", "contr.poly")); d <- read.csv("{path}")
 best <- function(f) min(replicate(3, system.time(for (i in 1:{loops}) f())[[3]]))
 fit <- glm({formula}, binomial, d)

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._core.arrays import Array
-from ..._core.glm.scoring import Constraint, fit_glm
+from ..._core.glm.likelihood import Point
+from ..._core.glm.scoring import Constraint, deviance_rises, fit_glm
 from ..._hypotheses.model import LinearModel
 from ..._hypotheses.span import Hypothesis
 from ..._warnings import warn
@@ -72,8 +73,8 @@ class LikelihoodRatio:
 
     def compare(self, hypotheses: list[Hypothesis], larger: list[Array | None]) -> list[Test]:
         pairs = [Comparison.of(self.model, *pair) for pair in zip(hypotheses, larger, strict=True)]
-        deviances = self._deviances([c for pair in pairs for c in (pair.larger, pair.reduced)])
-        drops = np.maximum(deviances[1::2] - deviances[::2], 0)
+        rises = self._rises([held for pair in pairs for held in (pair.larger, pair.reduced)])
+        drops = np.maximum(rises[1::2] - rises[::2], 0)
         return [self._test(h.df, drop) for h, drop in zip(hypotheses, drops, strict=True)]
 
     def _test(self, df: int, drop: float) -> Test:
@@ -82,23 +83,32 @@ class LikelihoodRatio:
         problem = _NO_MAXIMUM if np.isnan(drop) else ""
         return Test(drop / df / self.mse, self.df_denom, self.df_step, drop, problem=problem)
 
-    def _deviances(self, constraints: list[Constraint]) -> Array:
-        fitted = self.fitted
-        deviances = np.full(len(constraints), fitted.deviance)
+    def _rises(self, constraints: list[Constraint]) -> Array:
+        """In deviance from the whole model, for larger and reduced models in turn."""
+        fitted, rises = self.fitted, np.zeros(len(constraints))
         if not (held := [i for i, found in enumerate(constraints) if len(found.rows)]):
-            return deviances
-        most = max(len(found.rows) for found in constraints)
-        rows, values = (
-            np.zeros((len(held), most, self.model.span.rank)),
-            np.zeros((len(held), most)),
-        )
-        for position, i in enumerate(held):
-            count = len(constraints[i].rows)
-            rows[position, :count], values[position, :count] = constraints[i]
-        batch, tolerance = Constraint(rows, values), 1e-10 * self.mse
-        fit = fit_glm(fitted.glm, fitted.y, batch, start=fitted.start, tolerance=tolerance)
-        deviances[held] = np.where(fit.converged, fit.deviance, np.nan)
-        return deviances
+            return rises
+        batch, tolerance = _padded([constraints[i] for i in held]), 1e-10 * self.mse
+        # A difference between two rises needs more digits of each.
+        if fitted.start is None or any(len(larger.rows) for larger in constraints[::2]):
+            fit = fit_glm(fitted.glm, fitted.y, batch, start=fitted.start, tolerance=tolerance)
+            rises[held] = np.where(fit.converged, fit.deviance - fitted.deviance, np.nan)
+        else:
+            score = np.zeros((1, len(fitted.start)))
+            maximum = Point(np.array([fitted.deviance]), score, fitted.information[None])
+            rises[held] = deviance_rises(
+                fitted.glm, fitted.y, batch, fitted.start, maximum, tolerance
+            )
+        return rises
+
+
+def _padded(constraints: list[Constraint]) -> Constraint:
+    """As one batch, with rows of 0 where one has fewer."""
+    most, width = np.max([found.rows.shape for found in constraints], axis=0)
+    rows, values = np.zeros((len(constraints), most, width)), np.zeros((len(constraints), most))
+    for i, found in enumerate(constraints):
+        rows[i, : len(found.rows)], values[i, : len(found.rows)] = found
+    return Constraint(rows, values)
 
 
 @dataclass(frozen=True)

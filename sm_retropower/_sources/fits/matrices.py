@@ -68,7 +68,8 @@ class Matrices:
 
     def in_basis(self) -> Array:
         """The data's rows in the model's basis, where nothing depends on the coding or units."""
-        return self.data.x @ self.model.from_basis
+        by_column: Array = self.model.from_basis.T @ self.data.x.T  # the faster layout to weight
+        return by_column.T
 
     def whitened_basis(self) -> Array:
         """Its columns are orthonormal."""

@@ -59,13 +59,14 @@ class Mixed:
         functions, departure = self.model.functions(hypothesis), self.departure(hypothesis)
         if np.linalg.norm(functions @ self.undetermined @ functions.T) > _NO_CHANGE:
             return Test(np.nan, np.nan, 1.0, departure=departure[0])
-        found = wald(self.fit, self.observed, functions, hypothesis.rows)
         # k times the groups add k − 1 times the df of the expected ML information.
-        added = wald(self.fit, self.expected, functions, hypothesis.rows).df_denom
+        both = Uncertainty(*map(np.concatenate, zip(self.observed, self.expected, strict=True)))
+        found = wald(self.fit, both, functions, hypothesis.rows)
+        df_denom, added = found.df_denom.tolist()
         return Test(
             f=found.statistic(departure[None] / self.unit).item() / hypothesis.df,
-            df_denom=found.df_denom.item(),
-            df_step=added.item() / self.nobs,
+            df_denom=df_denom,
+            df_step=added / self.nobs,
             departure=departure[0],
             std_err=self.unit * np.sqrt(found.covariance[0, 0, 0]),
         )
@@ -96,15 +97,18 @@ def read_mixed(results: Any, terms: Any) -> Fit:
     of_groups = [source.k_re] if source.k_re else []
     sizes = [*of_groups, *[1] * source.k_vc, 1]
     cholesky = Cholesky(sizes, diagonal=not correlated)
-    undetermined, confounded = _undetermined(blocks.likelihood, cholesky)
     own = _own_estimates(results, blocks, unit)
-    phi = _refine(blocks.likelihood, cholesky, own)
+    equal = [np.eye(size) / sum(sizes) for size in sizes]
+    starts = [own or equal, equal]
+    at_starts = gls(blocks.likelihood.strata, np.array(list(map(variances_of, starts))))
+    undetermined, confounded = _undetermined(at_starts, cholesky)
+    phi = _refine(blocks.likelihood, cholesky, starts)
     theta, at_optimum = cholesky.theta(phi), curvature(blocks.likelihood, cholesky, phi)
     refined = cholesky.covariances(theta[0])
     if confounded:
         _warn_of_confounding(source, confounded)
     else:
-        _warn_if_moved(blocks.likelihood, own, at_optimum.fit)
+        _warn_if_moved(None if own is None else at_starts.covariance[0], at_optimum.fit)
     _warn_about_the_model(results, refined, confounded)
     re = refined.pop(0) if source.k_re else np.empty((0, 0))
     inference = Mixed(
@@ -155,23 +159,18 @@ def _own_estimates(results: Any, blocks: GroupBlocks, unit: float) -> list[Array
     )
 
 
-def _equal_variances(cholesky: Cholesky) -> list[Array]:
-    return [np.eye(size) / sum(cholesky.sizes) for size in cholesky.sizes]
-
-
-def _undetermined(likelihood: Likelihood, cholesky: Cholesky) -> tuple[Array, list[int]]:
+def _undetermined(fit: Gls, cholesky: Cholesky) -> tuple[Array, list[int]]:
     """What the residuals say nothing about: its effect on the covariance, and its components.
 
     These are the directions without REML information. They are the same at all variances, and are
-    found at equal ones, since an estimate can drift anywhere along them.
+    found in the last of `fit`'s problems, which has equal ones: an estimate can drift anywhere.
     """
-    fit = gls(likelihood.strata, variances_of(_equal_variances(cholesky))[None])
     free: Array = np.abs(cholesky.forms).sum(axis=(1, 2)) > 0
-    information = fit.reml_information[:, free][:, :, free]
-    scale = np.diagonal(fit.ml_information, axis1=1, axis2=2)[:, free]
+    information = fit.reml_information[-1:, free][:, :, free]
+    scale = np.diagonal(fit.ml_information, axis1=1, axis2=2)[-1:, free]
     flat = np.zeros((len(free), free.sum()))
     flat[free] = uncertainty(information, scale).unknown[0]
-    changes = np.einsum("kj,kab->jab", flat, fit.slopes[0])
+    changes = np.einsum("kj,kab->jab", flat, fit.slopes[-1])
     # Some change no test, as when groups of one row have their variance in the residual's.
     matters = np.linalg.norm(changes, axis=(1, 2)) > _NO_CHANGE
     shares = np.abs(flat[:, matters]).sum(axis=1)
@@ -179,11 +178,9 @@ def _undetermined(likelihood: Likelihood, cholesky: Cholesky) -> tuple[Array, li
     return changes[matters], [i for i, x in enumerate(by_component) if x > 1e-6 * shares.max()]
 
 
-def _refine(likelihood: Likelihood, cholesky: Cholesky, own: list[Array] | None) -> Array:
+def _refine(likelihood: Likelihood, cholesky: Cholesky, starts: list[list[Array]]) -> Array:
     """From the fit's estimates and from equal variances, in case there are several minima."""
-    equal = _equal_variances(cholesky)
-    starts = np.array([cholesky.start(covariances) for covariances in (own or equal, equal)])
-    phi, converged = estimate(likelihood, cholesky, starts)
+    phi, converged = estimate(likelihood, cholesky, np.array(list(map(cholesky.start, starts))))
     theta = cholesky.theta(phi)
     deviance = np.where(converged, likelihood.deviance(theta), np.inf)
     best = 1 if deviance[1] < deviance[0] - 1e-6 else 0
@@ -195,10 +192,10 @@ def _refine(likelihood: Likelihood, cholesky: Cholesky, own: list[Array] | None)
     return phi[[best]]
 
 
-def _warn_if_moved(likelihood: Likelihood, own: list[Array] | None, refined: Gls) -> None:
+def _warn_if_moved(before: Array | None, refined: Gls) -> None:
+    """`before` is the coefficients' covariance at the fit's own variances, if they are usable."""
     change = np.inf
-    if own is not None:
-        before = gls(likelihood.strata, variances_of(own)[None]).covariance[0]
+    if before is not None:
         change = np.abs(linalg.eigvalsh(before, refined.covariance[0]) - 1).max()
     if change > _MOVED:
         size = f"by up to {change:.1%}" if change < 1 else "widely"

@@ -8,6 +8,8 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
@@ -102,6 +104,17 @@ def test_discrete_models(fit_of, name, model):
         return
     own = np.array([fit.params, fit.bse, fit.pvalues]).T[: fit.model.exog.shape[1]]
     assert_allclose(rp.parameter_power(fit)[["estimate", "std_err", "pvalue"]], own, rtol=1e-8)
+
+
+@given(seed=st.integers(0, 10**6), rows=st.sampled_from([60, 300, 5000]), slope=st.floats(0, 2))
+@settings(max_examples=15)
+def test_a_ratio_is_that_of_two_fits(seed, rows, slope):
+    rng = np.random.default_rng(seed)
+    x = sm.add_constant(rng.normal(size=(rows, 2)))
+    y = rng.logistic(slope * x[:, 1] - 1) > 0
+    fit = sm.Logit(y, x).fit(disp=0)
+    reduced = [sm.Logit(y, x[:, kept]).fit(disp=0).llf for kept in ([0, 2], [0, 1])]
+    assert_allclose(rp.effects(fit)["F"], 2 * (fit.llf - np.array(reduced)), rtol=1e-7, atol=1e-9)
 
 
 def test_the_layouts():
