@@ -2,7 +2,7 @@
 
 Designs are drawn at random. Each one's effect is scaled to a computed power of .5, .85 or .95, and
 then simulated. The table has the largest error by size, and by whether `power` warns. Pass words
-to run only the studies with those names, and a number for other than 30 designs of each.
+to run only the studies with those names, and a number for other than 20 designs of each.
 """
 
 import sys
@@ -178,6 +178,8 @@ def measure(case, target, alpha, reps, rng):
 
 
 def run(study, designs):
+    if study is all_together:  # each of these takes as long as ten of the others
+        designs = max(designs // 4, 1)
     for seed in range(designs):
         rng = np.random.default_rng([seed, *study.__name__.encode()])
         case = study(rng)
@@ -193,7 +195,7 @@ SIZES = [(5, " 3-5"), (12, " 6-12"), (20, "20"), (np.inf, "30+")]
 if __name__ == "__main__":
     warnings.simplefilter("ignore", rp.PowerWarning)
     names = [word for word in sys.argv[1:] if not word.isdigit()]
-    designs = next((int(word) for word in sys.argv[1:] if word.isdigit()), 30)
+    designs = next((int(word) for word in sys.argv[1:] if word.isdigit()), 20)
     chosen = [study for study in (*BALANCED, *AS_RUN) if study.__name__ in names or not names]
     rows = [row for study in chosen for row in run(study, designs)]
     table = pd.DataFrame(rows, columns=["study", "groups", "warning", "error"])

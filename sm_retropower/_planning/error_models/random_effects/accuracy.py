@@ -14,25 +14,40 @@ from ...._core.mixed.reml import variances_of
 from ...._sources.variances.statement import varying_counts
 from ...._wording import listed, plural
 from ...parts import Points
-from .estimated_variances import Components, fewest_df, power_of_real_test
+from .estimated_variances import (
+    Components,
+    Imbalance,
+    covariate_share,
+    fewest_df,
+    power_of_real_test,
+)
 
 if TYPE_CHECKING:
     from .formulas import MixedModel
 
 # No closer look is needed from these error df, or with so many in every mean square of a test.
 _SAFE_DF, _SAFE_DF_PER_Z2 = 150, 7
-_TOLERATED = 0.026
+# The imitated test's error, from which the real one can pass .03. It is less sure of imbalance.
+_TOLERATED, _TOLERATED_IF_UNBALANCED = 0.026, 0.023
 # In complete blocks the classical F test is exact, and is the usual analysis. The mixed model only
 # gains on it, where the blocks' variance is estimated at 0, so a small gain is not worth a warning.
 _TOLERATED_IN_BLOCKS = 0.05
 _POINTS_FOR_A_TEST = 6
+# A gamma variable stands in poorly for λ where sampled predictors give it more than this relative
+# variance, and one group's is larger than normal predictors make it.
+_MOST_SPREAD, _NORMAL_SPREAD = 0.17, 3
 
 
 def few_groups_caveat(
     errors: "MixedModel", at: Points, df: Array, level: Array, power: Array
 ) -> str:
     """`power` is what is reported at each point."""
-    is_doubtful = (df < _SAFE_DF) & (power > level + 0.01) & (power < 0.9995)
+    is_skewed = np.zeros(len(df), dtype=bool)
+    if errors.layout.stages:
+        shares, weights = errors.efficiency(at)
+        spread = weights @ shares**2 / (weights @ shares) ** 2 - 1
+        is_skewed = (spread > _MOST_SPREAD) & (spread * at.nobs > _NORMAL_SPREAD)
+    is_doubtful = ((df < _SAFE_DF) | is_skewed) & (power > level + 0.01) & (power < 0.9995)
     sizes = {}
     for test in np.unique(at.test[is_doubtful]).tolist():
         rows = np.flatnonzero(is_doubtful & (at.test == test))
@@ -40,7 +55,7 @@ def few_groups_caveat(
         for row in np.unique(np.geomspace(1, len(rows), _POINTS_FOR_A_TEST).round().astype(int)):
             i = rows[row - 1]
             point = at.take(np.array([i]))
-            if _is_inexact(errors, point, df[i], level[i], power[i]):
+            if is_skewed[i] or _is_inexact(errors, point, df[i], level[i], power[i]):
                 sizes[errors.estimands.names[test]] = at.nobs[i]
                 break
     if not sizes:
@@ -56,17 +71,22 @@ def few_groups_caveat(
 
 
 def _is_inexact(errors: "MixedModel", at: Points, df: float, level: float, power: float) -> bool:
-    components, parts = _components(errors, at)
+    components, order = _components(errors, at)
     if errors.is_fixed and fewest_df(components) > _SAFE_DF_PER_Z2 * ndtri(level / 2) ** 2:
         return False
-    df_num, kept = errors.estimands.df[at.test[0]], 1 / (1 + sum(_imbalance(errors, at, df, parts)))
-    error = abs(power_of_real_test(components, df_num, df, level, power, kept) - power)
-    is_in_blocks = errors.is_fixed and components.weights.tolist() == [1, 0]
+    imbalance, df_num = (
+        _imbalance(errors, at, df, components, order),
+        errors.estimands.df[at.test[0]],
+    )
+    error = abs(power_of_real_test(components, imbalance, df_num, df, level, power) - power)
+    if not errors.is_fixed:
+        return bool(error > _TOLERATED_IF_UNBALANCED)
+    is_in_blocks = components.weights.tolist() == [1, 0]
     return bool(error > (_TOLERATED_IN_BLOCKS if is_in_blocks else _TOLERATED))
 
 
 def _components(errors: "MixedModel", at: Points) -> tuple[Components, Array]:
-    """For the test at one point; and each source's part of its variance, in their own order.
+    """For the test at one point; and which source each is.
 
     A source that has no part in it is there too, since it is pooled when it is estimated at 0.
     """
@@ -86,25 +106,27 @@ def _components(errors: "MixedModel", at: Points) -> tuple[Components, Array]:
     order = order[covariance.diagonal()[order] > 0]
     values, weights = rows @ theta, enters.astype(float)
     components = Components(values[order], covariance[np.ix_(order, order)], weights[order])
-    return components, values * weights
+    return components, order
 
 
-def _imbalance(errors: "MixedModel", at: Points, df: float, parts: Array) -> list[float]:
-    """About the share by which chance imbalance raises the variance of the estimate."""
+def _imbalance(
+    errors: "MixedModel", at: Points, df: float, components: Components, order: Array
+) -> Imbalance:
     layout, random, sizes = errors.layout, errors.random, errors.strata.sizes
+    sources = [layout.sources[i] for i in order]
     groups = at.nobs[0] * errors.allocation.shares.min()
-    by_sizes = 0.0
+    subjects = groups * errors.counts_at(at)[0][layout.subject.varies].prod()
+    spread = (1 / layout.retention.min() - 1) / subjects  # that of the number who stay
     for name in varying_counts(random):
         axis = list(random.counts).index(name)
-        averaged = parts[[source.varies[axis] for source in layout.sources]].sum()
+        parts = components.values * components.weights
+        averaged = parts[[source.varies[axis] for source in sources]].sum().clip(0, 1)
         information = 1 / (1 - averaged + averaged / sizes.relative[:, axis])
         mean = sizes.chance @ information
-        by_sizes = (sizes.chance @ information**2 / mean**2 - 1) / groups
-    subjects = groups * errors.counts_at(at)[0][layout.subject.varies].prod()
-    by_losses = (1 / layout.retention.min() - 1) / subjects
-    by_covariates = 0.3 * errors.spec.options.covariates / df
-    by_sampling = 0.0
-    if layout.stages:
-        shares, weights = errors.efficiency(at)
-        by_sampling = (weights @ shares**2 / (weights @ shares) ** 2).item() - 1
-    return [by_sizes, by_losses, by_covariates, by_sampling]
+        spread += (sizes.chance @ information**2 / mean**2 - 1) / groups
+    covariates = errors.spec.options.covariates
+    if not covariates:
+        return Imbalance(spread)
+    shares = np.array([source.explained for source in sources])
+    explained = components.values * shares / (1 - shares) if shares.any() else components.values
+    return Imbalance(spread, covariates, covariate_share(components, explained, df + covariates))

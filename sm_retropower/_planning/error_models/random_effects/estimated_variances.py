@@ -29,6 +29,15 @@ class Components(NamedTuple):
     weights: Array  # by which they add up to the test's variance, which is 1
 
 
+class Imbalance(NamedTuple):
+    """What chance does to a study that is not the same every time."""
+
+    spread: float = 0.0  # the relative variance of one arm's information
+    covariates: int = 0
+    # The share of the information about their slopes that is in the test's own mean square.
+    covariate_share: float = 0.0
+
+
 class MeanSquares(NamedTuple):
     of_components: Array  # the matrix that turns the components into expected mean squares
     expected: Array
@@ -50,6 +59,17 @@ def fewest_df(components: Components) -> float:
     of_components, expected, df = mean_squares(components)
     shares = np.linalg.solve(of_components.T, components.weights) * expected
     return float(df[np.abs(shares) > 1e-3].min())
+
+
+def covariate_share(components: Components, explained: Array, df: float) -> float:
+    """`explained` has the components of the covariates, and `df` are the test's without them.
+
+    A mean square's information about a slope is its df times the covariate's part over the error's.
+    """
+    of_components, expected, df_each = mean_squares(components)
+    information = df_each @ np.abs(of_components @ explained / expected)
+    own = df * (components.weights @ explained)
+    return float(own / max(information, own, 1e-300))
 
 
 @cache
@@ -92,13 +112,19 @@ def _precision(fitted: Array, expected: Array) -> Array:
 
 
 def power_of_real_test(
-    components: Components, df_num: float, df_denom: float, level: float, power: float, kept: float
+    components: Components,
+    imbalance: Imbalance,
+    df_num: float,
+    df_denom: float,
+    level: float,
+    power: float,
 ) -> float:
-    """Where the classical power is `power`, and chance leaves the share `kept` of λ.
+    """Where the classical power is `power`.
 
     The root of the numerator's χ² is taken as normal, in both tests alike.
     """
     variance, df = estimates(components)
+    df = df - imbalance.covariates * imbalance.covariate_share
     grid = np.geomspace(1, 1000, 16)
     critical = np.log(f_critical(level, df_num, np.append(grid, df_denom)))
     real = np.exp(np.interp(-1 / np.maximum(df, 1), -1 / grid, critical[:-1])) * variance
@@ -106,8 +132,21 @@ def power_of_real_test(
     real, classical = np.sqrt(df_num * real), np.sqrt(df_num * classical)
     roots = np.sqrt(df_num - 1) + np.append(0, np.geomspace(0.1, classical[-1] + 5, 60))
     root = np.interp(power, _exceeds(roots[:, None], classical, df_num), roots)
-    nc = root**2 - (df_num - 1)
-    return float(_exceeds(np.sqrt(max(nc, 0) * kept + df_num - 1), real, df_num))
+    nc = max(root**2 - (df_num - 1), 0) * _kept(imbalance, df_denom, len(components.values))
+    return float(_exceeds(np.sqrt(nc + df_num - 1), real, df_num))
+
+
+def _kept(imbalance: Imbalance, df: float, columns_taken: int) -> Array:
+    """Draws of the share of λ that a study of two arms has."""
+    first, second, third, fourth = _latin_hypercube(columns_taken + 4).T[-4:]
+    inflation = np.ones(_DRAWS)
+    if imbalance.spread:
+        information = _chi2_ratios(2 / max(imbalance.spread, 1e-9))[:, 0]
+        inflation = (1 / information[first] + 1 / information[second]) / 2
+    if imbalance.covariates:
+        hotelling = _chi2_ratios(imbalance.covariates)[third, 0] / _chi2_ratios(df + 1)[fourth, 0]
+        inflation += imbalance.covariate_share * imbalance.covariates / (df + 1) * hotelling
+    return 1 / inflation
 
 
 def _exceeds(root: Array, limits: Array, df_num: float) -> Array:
