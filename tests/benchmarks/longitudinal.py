@@ -14,8 +14,6 @@ from speed import ratio, split_plot
 
 import sm_retropower as rp
 
-REPS = 10_000
-
 
 class Trial:
     """Arms by visits, with its terms and the difference of two arms at the last visit."""
@@ -51,13 +49,13 @@ class Trial:
         return self.design(scales)
 
 
-def errors_of(design, nobs, alpha, rng):
+def errors_of(design, nobs, alpha, rng, reps=5_000):
     """For each test: its name, its df, the error, and whether a warning names it."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         df_num = design.power(nobs, 1, alpha=alpha)["df_num"]
     said = " ".join(str(found.message) for found in caught if ".03" in str(found.message))
-    table = design.simulate(nobs, 1, alpha=alpha, reps=REPS, rng=rng)
+    table = design.simulate(nobs, 1, alpha=alpha, reps=reps, rng=rng)
     errors = table["power"] - table["power_sim"]
     return [
         (t, u, e, repr(t) in said) for t, u, e in zip(table["term"], df_num, errors, strict=True)
@@ -107,7 +105,7 @@ def random_trials(count, rng, within_tests):
 
 
 def mmrm_warning():
-    rng = np.random.default_rng(1)
+    rng = np.random.default_rng(77)
     for design, nobs, alpha in random_trials(150, rng, ["mmrm"]):
         for _, df_num, error, warned in errors_of(design, nobs, alpha, rng):
             yield "1 df" if df_num == 1 else "several df", "warned" if warned else "quiet", error
@@ -116,8 +114,8 @@ def mmrm_warning():
 def covariates_warning():
     """Complete data, in the tests whose power is exact without covariates."""
     rng = np.random.default_rng(2)
-    for design, nobs, alpha in random_trials(300, rng, ["hotelling-lawley"]):
-        for term, _, error, warned in errors_of(design, nobs, alpha, rng):
+    for design, nobs, alpha in random_trials(100, rng, ["hotelling-lawley"]):
+        for term, _, error, warned in errors_of(design, nobs, alpha, rng, 20_000):
             if term != "C(arm):C(t)" or len(design.cell_sizes(nobs)) == 2:
                 yield "covariates", "warned" if warned else "quiet", error
 

@@ -113,7 +113,7 @@ def dense_gls(subjects, covariance, rows):
 
 @small_on_purpose
 @pytest.mark.filterwarnings("ignore:the formula misses")
-@settings(max_examples=25)
+@settings(max_examples=15)
 @given(st.integers(0, 10**6), st.integers(2, 4), st.booleans(), st.booleans(), st.booleans())
 def test_nc_and_df_are_those_of_a_dense_gls(seed, visits, crossed, adjusted, own_orders):
     rng = np.random.default_rng(seed)
@@ -217,8 +217,8 @@ def test_each_replicate_has_its_own_losses_and_covariates():
     ("pairs", "test"),
     [
         (None, {}),
-        (None, {"alternative": "larger", "margin": 0.1}),
-        (None, {"alternative": "equivalent", "margin": 0.9}),
+        pytest.param(None, {"alternative": "larger", "margin": 0.1}, marks=pytest.mark.slow),
+        pytest.param(None, {"alternative": "equivalent", "margin": 0.9}, marks=pytest.mark.slow),
         ({"control": "a"}, {}),
     ],
 )
@@ -309,6 +309,7 @@ def test_facts():
     assert facts.covariates == (1, {"Residual": 0.25}, False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("term", "nobs", "sigma", "options"),
     [

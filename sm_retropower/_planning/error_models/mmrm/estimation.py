@@ -8,7 +8,6 @@ data. Newton's method does the rest.
 
 from collections.abc import Callable
 from functools import partial
-from typing import cast
 
 import numpy as np
 
@@ -100,7 +99,7 @@ def _by_newton(studies: Studies, start: Array) -> Array:
     matrices = np.empty((len(start), model.visits, model.visits))
     matrices[:, rows, columns] = matrices[:, columns, rows] = start
     cholesky, phi = reml.Cholesky([model.visits]), np.linalg.cholesky(matrices)[:, rows, columns]
-    return cholesky.theta(reml.estimate(cast(reml.Likelihood, studies), cholesky, phi)[0])
+    return cholesky.theta(reml.estimate(studies, cholesky, phi)[0])
 
 
 def estimate_theta(studies: Studies) -> Array:

@@ -4,15 +4,15 @@ A subject of some group who stays for j visits is one kind of unit. λ is that o
 means over all kinds, in their expected numbers.
 """
 
-from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
+from scipy import linalg
 
 from ...._core.arrays import Array, correlation_of
-from ...._core.mixed.gls import Gls, Stratum, Uncertainty, expected_uncertainty, gls, wald
-from ...._core.mixed.mixture import at_size, leavers
+from ...._core.mixed.gls import Gls, Stratum, fai_cornelius, gls, independent_parts
+from ...._core.mixed.mixture import leavers
 from ...._core.mixed.reml import component_parts, variances_of
 from ...._hypotheses.term_rows import first_level_rows
 from ...estimands import Estimands
@@ -24,7 +24,6 @@ from . import inaccuracy
 
 MOST_VISITS = 24
 _LEAST_RETENTION = 1e-6
-_BATCH_VALUES = 2_000_000
 
 
 class Mmrm:
@@ -60,6 +59,16 @@ class Mmrm:
         self._fit = self._fit_per_subject()
         self.functions = [hypothesis.basis.T @ basis for hypothesis in estimands.each]
         self.rows = [first_level_rows(model, name, h) for name, h in spec.hypotheses.items()]
+        # N subjects give N times the ML information on θ, less what the coefficients use up. Along
+        # axes that make the first an identity and the second diagonal, that is N − `used`.
+        information = self._fit.ml_information[0]
+        self._used, self._axes = linalg.eigh(
+            information - self._fit.reml_information[0], information
+        )
+        self._sensitivity = {
+            test: self._sensitivity_to_theta(test)
+            for test in np.flatnonzero(estimands.df > 0).tolist()
+        }
         # What the formula misses of the means. GLS weighs that otherwise than least squares does.
         misfit = (model.y - basis @ (basis.T @ model.y)) / root_weights
         self._set_effects(np.where(model.residual_ss > 0, misfit, 0))
@@ -94,6 +103,12 @@ class Mmrm:
         used = slopes.ml_information - slopes.reml_information
         return fit._replace(reml_information=fit.reml_information - covariates * used)
 
+    def _sensitivity_to_theta(self, test: int) -> Array:
+        """For each of its independent estimates, the squared slopes of the log of its variance."""
+        variance, gradient = independent_parts(self._fit, self.functions[test], self.rows[test])
+        squares: Array = (gradient[0] @ self._axes / variance[0, :, None]) ** 2
+        return squares
+
     def _coefficients_of(self, means: Array) -> Array:
         """Their GLS fit, with a column for each scenario."""
         scores = np.zeros((self.x.shape[1], means.shape[1]))
@@ -126,24 +141,21 @@ class Mmrm:
             variances = np.linalg.eigvalsh(own)
             self.depends_on_pattern |= bool(variances[0] < variances[-1] * (1 - 1e-9))
 
-    def _fits(self, at: Points) -> Iterator[tuple[int, Array, Array, Uncertainty]]:
-        """In batches: a test, its points, and their positions in the uncertainty about θ."""
-        sizes, position = np.unique(at.nobs, return_inverse=True)
-        step = max(_BATCH_VALUES // max(self._fit.slopes.size, self._fit.ml_information.size), 1)
-        for start in range(0, len(sizes), step):
-            known = expected_uncertainty(at_size(self._fit, sizes[start : start + step]))
-            in_batch = (position >= start) & (position < start + step)
-            for test in np.unique(at.test[in_batch]).tolist():
-                if self.estimands.each[test].df:
-                    rows = np.flatnonzero(in_batch & (at.test == test))
-                    yield test, rows, position[rows] - start, known
+    def _theta_variances(self, nobs: Array) -> Array:
+        """Those of the estimated θ along its axes, with a row for each size."""
+        variances: Array = 2 / (nobs[:, None] - self._used)
+        return variances
+
+    def _testable(self, at: Points) -> list[tuple[int, Array]]:
+        """Each test that has df, with the positions of its points."""
+        tests = [test for test in np.unique(at.test).tolist() if self.estimands.each[test].df]
+        return [(test, np.flatnonzero(at.test == test)) for test in tests]
 
     def sampling(self, at: Points) -> Sampling:
         df_num, df_denom = self.estimands.df[at.test], np.full(len(at.test), np.nan)
-        for test, rows, position, known in self._fits(at):
-            # N cancels between a variance and its gradient, so the fit of one subject serves.
-            tested = wald(self._fit, known, self.functions[test], self.rows[test])
-            df_denom[rows] = tested.df_denom[position]
+        for test, rows in self._testable(at):
+            spread = self._theta_variances(at.nobs[rows]) @ self._sensitivity[test].T
+            df_denom[rows] = fai_cornelius(2 / spread)
         with np.errstate(over="ignore"):
             nc = self._nc[at.scenario, at.test] / at.sigma / at.sigma * at.nobs
         found = Sampling(
@@ -171,6 +183,7 @@ class Mmrm:
         return inaccuracy.Study(
             self._fit,
             self._kinds(self.x),
+            self._axes,
             complete,
             self.allocation.shares,
             self.retention.min(axis=1),
@@ -181,9 +194,10 @@ class Mmrm:
     def _caveat(self, sampling: Sampling, level: Array, power: Array) -> str:
         at, options = sampling.at, self.spec.options
         left_out = np.full((3, len(at.test)), np.nan)
-        for test, rows, position, known in self._fits(at):
+        for test, rows in self._testable(at):
+            nobs = at.nobs[rows]
             left_out[:, rows] = inaccuracy.neglected(
-                self._study, self.functions[test], at.nobs[rows], known.covariance[position]
+                self._study, self.functions[test], nobs, self._theta_variances(nobs)
             )
         nc_share = np.ones(len(at.test))
         if options.covariates and not options.random_covariates:

@@ -24,6 +24,7 @@ class Study(NamedTuple):
 
     fit: Gls
     kinds: Sequence[Stratum]
+    axes: Array  # in its columns, directions of θ that are estimated independently
     complete_covariance: Array  # of the coefficients, if nobody left
     shares: Array  # of the groups
     staying: Array  # the share of each group that stays to the end
@@ -43,8 +44,8 @@ class Neglected(NamedTuple):
     excess: Array  # by which the mean of the statistic exceeds 1: their A₂/u
 
 
-def neglected(study: Study, functions: Array, nobs: Array, theta_covariance: Array) -> Neglected:
-    """For one test at some sizes, with the covariance of the estimated θ at each."""
+def neglected(study: Study, functions: Array, nobs: Array, theta_variances: Array) -> Neglected:
+    """For one test at some sizes, with the variances of the estimated θ along its axes at each."""
     fit, covariance, u = study.fit, study.fit.covariance[0], len(functions)
     standard = np.linalg.solve(np.linalg.cholesky(functions @ covariance @ functions.T), functions)
     estimators, slopes = covariance @ standard.T, fit.slopes[0] @ standard.T
@@ -56,10 +57,16 @@ def neglected(study: Study, functions: Array, nobs: Array, theta_covariance: Arr
         moves += trace_products(weights.T @ kind.parts[0, 0], ratio[0, 0] @ weights)
     covariance_moves = trace_products(standard @ slopes, standard @ slopes)
     due_to_losses = 1 - np.trace(standard @ study.complete_covariance @ standard.T) / u
+
+    def mean_of(form: Array) -> Array:
+        """Of a quadratic form in the error of θ, for each hypothesis df."""
+        mean: Array = theta_variances @ (study.axes * (form @ study.axes)).sum(axis=0) / u
+        return mean
+
     return Neglected(
-        by_weights=np.tensordot(theta_covariance, moves) / u,
+        by_weights=mean_of(moves),
         by_losses=due_to_losses * study.between / (nobs * study.completers),
-        excess=np.tensordot(theta_covariance, covariance_moves) / u,
+        excess=mean_of(covariance_moves),
     )
 
 
