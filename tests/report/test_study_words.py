@@ -273,3 +273,22 @@ def test_a_unit_with_one_arm_is_not_shared():
     variances, counts = {"site": 0.1, "site:patient": 0.6}, {"patient": 10}
     text = flat(grouped("y ~ arm * time", VISITS, "site", variances, {"patient": "arm"}, counts))
     assert "10 different patients in each arm, and the same patients are measured at every" in text
+
+
+@pytest.mark.parametrize(
+    ("weights", "words"),
+    [
+        (
+            {"arm": {"new": 1, "old": -1}, "time": {2: 1}},
+            "0.8 in mean y between new and old at time 2",
+        ),
+        (
+            {"arm": {"new": 1}, "time": {1: 1, 2: -1}},
+            "-0.4 in mean y between time 1 and time 2 in new",
+        ),
+        ({"arm": {"new": 2, "old": -2}, "time": {2: 1}}, 'a value of 1.6 for the contrast "c"'),
+    ],
+)
+def test_a_contrast_of_two_means_is_told_as_their_difference(weights, words):
+    design = rp.Design("y ~ arm * C(time)", VISITS, contrasts={"c": weights})
+    assert words in design.summary(1, term="c").paragraph

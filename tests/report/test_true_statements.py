@@ -61,6 +61,11 @@ def test_all_that_came_from_a_pilot_is_named(mixed_pilot):
     stated = rp.Design.from_fit(mixed_pilot, pd.DataFrame({"arm": ["old", "new"], "score": [0, 1]}))
     assert credited(fitted) == ["means", "variance", "standard deviation"]
     assert credited(stated) == ["variance", "standard deviation"]
+    typed = rp.RandomEffects("school", {"school": 0.5}, "arm", {"pupil": 5})
+    assert credited(rp.Design.from_fit(mixed_pilot, random=typed)) == [
+        "means",
+        "standard deviation",
+    ]
     assert credited(fitted, sigma=1) == ["means", "variance"]
 
 

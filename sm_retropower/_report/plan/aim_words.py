@@ -1,6 +1,7 @@
 """What a study is sized to show, and by which test."""
 
 import math
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from .cell_words import (
     denoised,
     level_equation,
     level_name,
+    preposition,
     several_of,
     variable_name,
     with_article,
@@ -22,6 +24,7 @@ from .solved_plan import Plan
 from .study_kind import Study
 
 _JOINT = {"any pair": "at least one", "all pairs": "every one"}
+_OUTER_COLON = re.compile(r":(?![^\[(]*[\])])")  # one that no bracket encloses
 
 
 class Effect(NamedTuple):
@@ -130,6 +133,8 @@ def effect_of(study: Study, plan: Plan) -> Effect:
         return _term_effect(study, term, plan.scenario)
     elif coefficient := _tested_coefficient(study, plan.term):
         name = coefficient
+    elif difference := _two_means(study, plan):
+        return difference
     else:
         words = f" ({spec.contrasts[plan.term]})" if plan.term in spec.contrasts else ""
         name = f'the contrast "{plan.term}"{words}'
@@ -142,22 +147,42 @@ def effect_of(study: Study, plan: Plan) -> Effect:
 
 
 def _tested_coefficient(study: Study, contrast: str) -> str:
-    """Its name, if the contrast is one coefficient in the usual coding. Otherwise empty."""
-    source, layout = study.spec.source, study.spec.source.model.layout
-    stated = [f"the departure from {name} = 0" for name in source.names]
-    if study.spec.contrasts.get(contrast) not in stated:
+    """Its name, if the contrast is one coefficient. Otherwise empty."""
+    source, words = study.spec.source, study.spec.contrasts.get(contrast, "")
+    by_words = {f"the departure from {name} = 0": name for name in source.names}
+    label = by_words.get(words, words.removeprefix("the coefficient of "))
+    if label == words:
         return ""
-    column, parts = stated.index(study.spec.contrasts[contrast]), []
-    for f in np.flatnonzero(layout.columns.codes[column]):
-        coding = layout.columns.functions[f][:, layout.columns.codes[column, f]]
-        if np.count_nonzero(coding) > 1:
-            return ""
-        factor = layout.factors[f]
-        parts.append(level_equation(factor.name, factor.levels[coding.argmax()]))
-    parts += [variable_name(name) for name, _ in layout.slopes[layout.columns.slope[column]]]
-    if parts:
-        return f"the coefficient of {' × '.join(parts)}"
-    return "the intercept" if layout.terms else f"the {scale_of(study).linear}"
+    if label == "Intercept":
+        return "the intercept" if source.model.layout.terms else f"the {scale_of(study).linear}"
+    parts = []
+    for part in _OUTER_COLON.split(label):
+        level = re.fullmatch(r"(.*)\[T\.(.*)\]", part)
+        parts.append(level_equation(*level.groups()) if level else variable_name(part))
+    return f"the coefficient of {' × '.join(parts)}"
+
+
+def _two_means(study: Study, plan: Plan) -> Effect | None:
+    """A contrast that is one mean less another, such as between the arms at the last visit."""
+    hypothesis, cells = study.spec.hypotheses[plan.term], study.spec.source.cells
+    if not np.isfinite(plan.estimate) or np.any(hypothesis.offset) or study.facts.population:
+        return None
+    weights = np.round(hypothesis.basis[:, 0] * np.sqrt(cells.weights) * hypothesis.scale, 9)
+    if sorted(weights[weights != 0]) != [-1, 1]:
+        return None
+    later, earlier = (cells.labels.iloc[[row]] for row in (weights.argmax(), weights.argmin()))
+    levels = {name: (later[name].item(), earlier[name].item()) for name in cells.labels.columns}
+    differing = [name for name, (one, other) in levels.items() if one != other]
+    if len(differing) != 1:
+        return None
+    compared = [level_name(differing[0], level) for level in levels.pop(differing[0])]
+    name, sized = _difference(scale_of(study), plan.estimate, *compared)
+    where = "".join(
+        f" {preposition([factor])} {level_name(factor, level)}"
+        for factor, (level, _) in levels.items()
+    )
+    where += f' (the contrast "{plan.term}")'
+    return Effect(name + where, sized + where)
 
 
 def _difference(scale: Scale, value: float, later: str, earlier: str) -> Effect:

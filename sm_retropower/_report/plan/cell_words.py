@@ -145,5 +145,6 @@ def where_it_varies(labels: pd.DataFrame, values: Sequence[str]) -> str:
         others = [labels[other] for other in kept if other != name]
         if others and texts.groupby(others, observed=True).nunique().max() == 1:
             kept.remove(name)
+    kept.sort(key=lambda name: labels[name].nunique())  # the longest runs along each list
     first = ~labels.duplicated(kept)
     return by_cell(labels.loc[first, kept], texts[first].tolist())

@@ -220,9 +220,14 @@ def pilot_sentence(study: Study, has_its_sigma: bool) -> str:
     if pilot.has_means:
         means = "the coefficients" if facts.population else f"the {scale_of(study).noun}s"
         taken.append(f"{means} (apart from the effects that we set)" if study.spec.focus else means)
-    if facts.groups and pilot.df is None:
+    if facts.groups and "random" not in pilot.overridden:
         taken.append("the variances of the random effects")
-    if facts.outcome is None and facts.cell_sd is None and has_its_sigma:
+    if facts.outcome:
+        has_own_alpha = facts.outcome.alpha is not None and "family" not in pilot.overridden
+        has_own_scale = facts.outcome.dispersion and "dispersion" not in pilot.overridden
+        if has_own_alpha or has_own_scale:
+            taken.append("the dispersion")
+    elif facts.cell_sd is None and has_its_sigma:
         df = f"on {pilot.df:g} degrees of freedom" if pilot.df else ""
         adjusted = "after adjusting for its covariates" if pilot.covariates else ""
         details = ", ".join(filter(None, [df, adjusted]))

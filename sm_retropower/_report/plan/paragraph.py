@@ -1,5 +1,7 @@
 """A plan as prose for a methods section: the answer, and then all that it rests on."""
 
+import math
+
 import numpy as np
 
 from ..._version import __version__
@@ -9,6 +11,7 @@ from .analysis_words import analysis_sentence, pairs_sentences
 from .cell_words import counted, units, whole
 from .error_words import error_sentences
 from .mean_words import in_scenario, means_sentences
+from .scale_words import find_term
 from .solved_plan import Plan
 from .study_kind import Study, study_name
 from .unit_words import contents, layout_sentences, population_sentences, shared_out
@@ -144,7 +147,7 @@ def _computation(study: Study, plan: Plan) -> str:
         if has_nc:
             both = f"{plan.df_num:g} and {df}" if np.isfinite(plan.df_denom) else f"{plan.df_num:g}"
             degrees = "degree" if both == "1" else "degrees"
-            if facts.analysis == "greenhouse-geisser" and plan.df_num > 1:
+            if facts.analysis == "greenhouse-geisser" and _is_approximate(study, plan):
                 degrees = "uncorrected degrees"
             sentence += f" (noncentrality {plan.nc:.2f} on {both} {degrees} of freedom)"
         elif np.isfinite(plan.df_denom):
@@ -155,7 +158,19 @@ def _computation(study: Study, plan: Plan) -> str:
         return f"{sentence}, and is a large-sample approximation."
     if facts.analysis in ("mixed", "mmrm"):
         return f"{sentence}, and takes the variances as known."
-    is_corrected = facts.analysis in ("greenhouse-geisser", "hotelling-lawley") and plan.df_num > 1
-    if facts.analysis == "welch" or is_corrected:
+    if _is_approximate(study, plan):
         return f"{sentence}, by a noncentral F approximation."
     return f"{sentence}."
+
+
+def _is_approximate(study: Study, plan: Plan) -> bool:
+    """Welch's test is, and the corrected and multivariate tests can be with several df."""
+    layout, analysis = study.spec.source.model.layout, study.facts.analysis
+    if analysis not in ("greenhouse-geisser", "hotelling-lawley") or not plan.df_num > 1:
+        return analysis == "welch"
+    term = find_term(layout, plan.term)
+    if term is None:
+        return True
+    factors = [layout.factors[position] for position in term.factors]
+    within_df = math.prod(len(f.levels) - 1 for f in factors if f.name in study.within)
+    return within_df > 1 and (analysis == "greenhouse-geisser" or plan.df_num > within_df)
