@@ -1,5 +1,6 @@
 """A `MixedLM` model's groups, each shrunk to as many rows as it has random effects."""
 
+import math
 from collections import defaultdict
 from typing import Any, NamedTuple
 
@@ -9,6 +10,8 @@ from ..._core.arrays import Array
 from ..._core.mixed.gls import Stratum
 from ..._core.mixed.reml import Likelihood, component_parts
 from ..._hypotheses.compress import triangle_of
+
+_SMALL_BLOCK = 12
 
 
 class GroupBlocks(NamedTuple):
@@ -57,25 +60,36 @@ def group_blocks(model: Any, x: Array, y: Array, reml: bool, correlated: bool) -
         parts.append(np.broadcast_to(np.eye(size), (len(groups), size, size)))
         by_size[size].append((np.stack(parts, axis=1), fixed[:, :size]))
         rest.append(fixed[:, size:].reshape(-1, data.shape[1]))
-    blocks = [
-        (np.concatenate([parts for parts, _ in alike]), np.concatenate([rows for _, rows in alike]))
+    likelihood = _likelihood(by_size, triangle_of(np.concatenate(rest)), len(y), reml)
+    return GroupBlocks(likelihood, re_transform, vc_scales)
+
+
+def _likelihood(
+    by_size: dict[int, list[tuple[Array, Array]]], pooled: Array, nobs: int, reml: bool
+) -> Likelihood:
+    """A stratum for each size of block, from the groups' parts and rows and the pooled rows."""
+    blocks = {
+        size: [(parts, rows, np.ones(len(rows))) for parts, rows in alike]
         for size, alike in by_size.items()
         if size
-    ]
-    pooled = triangle_of(np.concatenate(rest))
-    residual_only = np.eye(blocks[0][0].shape[1])[-1].reshape(1, -1, 1, 1)
-    blocks.append((residual_only.repeat(len(pooled), axis=0), pooled[:, None]))
-    strata = [
-        Stratum(parts[None], np.ones((1, len(parts))), rows[None, ..., :-1])
-        for parts, rows in blocks
-    ]
-    responses = [rows[None, ..., -1] for _, rows in blocks]
-    # The rows that the factorizations made 0 still count in the likelihood.
-    zeros = len(y) - sum(response.size for response in responses)
-    strata.append(Stratum(residual_only[None], np.full((1, 1), float(zeros))))
-    return GroupBlocks(
-        Likelihood(strata, [*responses, np.zeros((1, 1, 1, 1))], reml), re_transform, vc_scales
-    )
+    }
+    variances = next(iter(blocks.values()))[0][0].shape[1]
+    in_groups = sum(size * len(rows) for size in blocks for _, rows, _ in blocks[size])
+    # On small data the time goes by the number of strata, so the pooled rows join one if they can.
+    size = min(blocks) if min(blocks) <= _SMALL_BLOCK else 1
+    count = math.ceil(len(pooled) / size)
+    rows = np.pad(pooled, ((0, count * size - len(pooled)), (0, 0))).reshape(count, size, -1)
+    parts = np.zeros((count, variances, size, size))
+    parts[:, -1] = np.eye(size)
+    # They stand for all the rows outside the groups' blocks, even those that became 0.
+    copies = np.full(count, (nobs - in_groups) / (count * size))
+    blocks.setdefault(size, []).append((parts, rows, copies))
+    strata, responses = [], []
+    for alike in blocks.values():
+        parts, rows, copies = (np.concatenate(arrays)[None] for arrays in zip(*alike, strict=True))
+        strata.append(Stratum(parts, copies, rows[..., :-1]))
+        responses.append(rows[..., -1])
+    return Likelihood(strata, responses, reml)
 
 
 def _standardizing(re: Array, correlated: bool) -> Array:
