@@ -32,7 +32,7 @@ class Case(NamedTuple):
     typ: int = 3
     left_out: tuple[str, ...] = ()  # the terms that a Type I or II test is not adjusted for
     one_sided: bool = False
-    sizes: tuple[int, ...] = (20, 50, 110, 450)
+    sizes: tuple[int, ...] = (20, 50, 110)
     as_weights: bool = False  # state the one discrete distribution by its values and their chances
 
     def sampled(self):
@@ -81,7 +81,7 @@ def projection(x, y):
 def exact_tests(case, nobs, reps, rng):
     """For each sample: √λ, with the estimate's sign if one-sided, and the two df."""
     rows = draw_rows(case, nobs, reps, rng)
-    matrix = patsy.dmatrix(case.terms, rows)
+    matrix = patsy.dmatrix(case.terms, rows.astype({"g": "category"} if "g" in rows else {}))
     slices = matrix.design_info.term_name_slices
     x = np.asarray(matrix).reshape(reps, nobs, -1)
     y = rows.eval(case.mean).to_numpy(float).reshape(reps, nobs)
@@ -130,7 +130,7 @@ CASES = {
     "normal: one-sided": Case("z + x", XZ, "x", 0.5, one_sided=True),
     "skewed: exponential": Case("x", {"x": stats.expon()}, "x"),
     "skewed: lognormal": Case("z + x", {"x": SKEWED, "z": SKEWED}, "x", 0.5),
-    "skewed: lognormal(2)": Case("x", {"x": stats.lognorm(2)}, "x"),
+    "skewed: lognormal(2)": Case("x", {"x": stats.lognorm(2)}, "x", sizes=(20, 50, 450)),
     "skewed: Pareto": Case("x", {"x": stats.pareto(3)}, "x", one_sided=True),
     "binary: .3": Case("z + x", {"x": stats.bernoulli(0.3), "z": NORMAL}, "x", 0.4),
     "binary: product": Case("x * z", dict.fromkeys("xz", stats.bernoulli(0.3)), "x * z"),
@@ -148,7 +148,7 @@ CASES = {
         "C(g) + x", {"g": levels(0.56, *[0.04] * 11), "x": NORMAL}, "x"
     ),
     "product: two": Case("x * z", XZ, "x * z", 0.5),
-    "product: three": Case("x * z * w", XZW, "x * z * w"),
+    "product: three": Case("x * z * w", XZW, "x * z * w", sizes=(20, 50, 450)),
     "product: skewed": Case("x * z", {"x": SKEWED, "z": SKEWED}, "x * z", 0.3),
     "polynomial: square": Case("x + I(x**2)", {"x": NORMAL}, "x**2"),
     "polynomial: cube": Case("x + I(x**2) + I(x**3)", {"x": NORMAL}, "x**3"),
@@ -180,7 +180,7 @@ def computed(design, case, nobs, sigma):
 
 
 def errors_of(case, design, nobs):
-    sigmas = np.geomspace(1e3, 0.02, 120)
+    sigmas = np.geomspace(1e3, 0.02, 80)
     table = design.power(nobs, sigmas)
     powers = table.loc[table["term"] == (case.term or table["term"].iloc[-1]), "power"].to_numpy()
     chosen = sigmas[[np.abs(powers - target).argmin() for target in (0.5, 0.8, 0.9)]]

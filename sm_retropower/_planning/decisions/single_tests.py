@@ -179,7 +179,12 @@ class TTest:
             return sampling.mean_power(
                 lambda share: f_power(shift**2 * np.abs(share), 1, df, alpha)
             )
-        return sampling.mean_power(lambda share: t_power(shift * _root(share), df, alpha))
+        power = sampling.mean_power(lambda share: t_power(shift * _root(share), df, alpha))
+        if sampling.efficiency is None or self.needs_units or not (shift == 0).any():
+            return power
+        # In a sample, the terms that a test leaves out can give it an effect, of either sign.
+        either = sampling.f_power(sampling, self.own_level(alpha)) / self.own_level(alpha)
+        return np.where(shift == 0, either * alpha, power)
 
     def significant(self, found: Statistics, truth: Sampling, alpha: float) -> Array:
         critical = t_critical(alpha / self.sides, found.df_denom)

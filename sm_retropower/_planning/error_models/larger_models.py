@@ -1,26 +1,24 @@
 """The model in which each test is made. For Type I and II it lacks some of the terms."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..._core.arrays import Array
-from ..._hypotheses.span import Span
-from ..._hypotheses.sums_of_squares import _contains
+from ..._hypotheses.sums_of_squares import larger_models
 from ..inputs.specification import Specification
 
 
-def larger_model(spec: Specification, name: str) -> Array:
+def larger_of_each(spec: Specification, names: Sequence[str]) -> list[Array]:
     """Orthonormal columns that span it, among the coefficients of the full model's basis."""
-    model, whole = spec.source.model.with_constant, spec.source.model.span
-    terms = model.layout.terms
-    position = next((i for i, term in enumerate(terms) if term.name == name), None)
-    if position is None or spec.typ == 3:
-        return np.eye(whole.rank)
-    if spec.typ == 1:
-        kept = list(range(position + 1))
-    else:
-        kept = [i for i, term in enumerate(terms) if not _contains(term, terms[position])]
-    if len(kept) == len(terms):
-        return np.eye(whole.rank)
-    used: Array = np.any(model.recoding.membership[kept], axis=0)
-    used[:1] |= model.recoding.has_constant
-    return Span(whole.basis.T @ model.recoded_span.columns[:, used]).basis
+    model, whole = spec.source.model, np.eye(spec.source.model.span.rank)
+    smaller = {
+        name: model.span.basis.T @ basis
+        for name, basis in larger_models(model, spec.typ).items()
+        if basis.shape[1] < len(whole)
+    }
+    return [smaller.get(name, whole) for name in names]
+
+
+def larger_model(spec: Specification, name: str) -> Array:
+    return larger_of_each(spec, [name])[0]

@@ -22,7 +22,7 @@ from ..._wording import listed
 from ..contrast_specs import read_contrasts
 from ..model_terms import column_name, spec_layout
 from ..planned_family import PlannedFamily
-from .formula import Formula, check_columns, quoted
+from .formula import MOST_COLUMNS, Formula, check_columns, quoted
 from .typed_means import Cells
 
 _MISFIT = 0.01
@@ -126,7 +126,7 @@ def _matrix(formula: Formula, cells: Cells, counts: Array | None) -> Any:
     sample = labels
     if not all(column_name(part.label) for part in formula.parts):
         if counts is None or counts.sum() > _SAMPLE:
-            counts = np.ceil(_SAMPLE * cells.weights / cells.weights.sum()).astype(int)
+            counts = _sample_counts(cells)
         sample = labels.iloc[np.repeat(np.arange(len(labels)), counts)]
     try:
         with np.errstate(all="ignore"):
@@ -142,6 +142,23 @@ def _matrix(formula: Formula, cells: Cells, counts: Array | None) -> Any:
     if not np.isfinite(matrix).all():
         raise ValueError(f"the formula's {formula.right_side!r} is infinite in some cell")
     return matrix
+
+
+def _sample_counts(cells: Cells) -> Array:
+    """How often to repeat each row, so that a sample has the weights' ratio and every level."""
+    expected = _SAMPLE * cells.weights / cells.weights.sum()
+    if len(expected) <= MOST_COLUMNS:
+        return np.ceil(expected).astype(int)
+    if (expected == expected[0]).all():
+        return np.ones(len(expected), dtype=int)
+    # Among a population's many rows, rounding each up would even out their weights.
+    counts: Array = np.diff(np.round(np.cumsum(expected)), prepend=0).astype(int)
+    for _, column in cells.labels.items():
+        firsts = np.unique(pd.factorize(column, sort=True)[0], return_index=True)[1]
+        needed = firsts[[0, -1]] if len(firsts) > MOST_COLUMNS else firsts
+        lacking = needed[~column.iloc[needed].isin(column[counts > 0]).to_numpy()]
+        counts[lacking] = 1
+    return counts
 
 
 def matrix_at(source: Exemplary, labels: pd.DataFrame) -> Array:

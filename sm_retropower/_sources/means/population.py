@@ -13,6 +13,7 @@ from scipy.stats import qmc
 
 from ... import _checks as checks
 from ..._core.arrays import Array
+from ..._warnings import warn
 from ..._wording import listed, shown
 from ..frames import as_pandas
 
@@ -21,6 +22,7 @@ _ROWS = 2**16
 # Up to this many distributions take the first columns of one set of points. For four normals, the
 # mean squares of their products of two and three are then within 0.2%.
 _DIMENSIONS = 6
+_MOST_MISSED = 0.02  # of a variance, which moves power by less than .01
 
 
 class _Distribution(NamedTuple):
@@ -29,6 +31,7 @@ class _Distribution(NamedTuple):
     below: Callable[[Array], Array]  # the value with this probability below it
     above: Callable[[Array], Array]
     mean: float
+    variance: float
 
 
 def population(columns: Mapping[str, Any], *, corr: ArrayLike | None = None) -> pd.DataFrame:
@@ -83,18 +86,22 @@ def population(columns: Mapping[str, Any], *, corr: ArrayLike | None = None) -> 
     if drawn:
         ranks = _ranks(_copula(corr, list(drawn)))
         for (name, distribution), rank in zip(drawn.items(), ranks.T, strict=True):
-            found[name] = np.tile(_quantiles(distribution)[rank], combinations)
+            values = _quantiles(distribution)
+            _warn_if_too_rare(name, values, distribution.variance)
+            found[name] = np.tile(values[rank], combinations)
     return pd.DataFrame({name: found[name] for name in columns})
 
 
 def _values(name: str, given: Any) -> Any:
     """Text keeps the order typed."""
-    if isinstance(given, str | Mapping | set) or np.ndim(given) != 1:
+    if isinstance(given, str | Mapping | set) or np.asarray(given, dtype=object).ndim != 1:
         raise TypeError(
             f"columns[{name!r}] must be a list of values, or a scipy distribution such as "
             f"stats.norm(50, 12), not {shown(given)}"
         )
     values = pd.Series(given).reset_index(drop=True)
+    if not all(map(pd.api.types.is_scalar, values)):
+        raise TypeError(f"columns[{name!r}] must be a flat list of values, not {shown(given)}")
     if values.empty or values.isna().any():
         raise ValueError(f"columns[{name!r}] must have at least one value, and none missing")
     if isinstance(values.dtype, pd.CategoricalDtype):
@@ -107,21 +114,27 @@ def _values(name: str, given: Any) -> Any:
 def _distribution(name: str, given: Any) -> _Distribution:
     is_classic = hasattr(given, "ppf")
     try:
-        mean = float(given.mean())
-        variance = float(given.var() if is_classic else given.variance())
+        with np.errstate(invalid="ignore"):
+            mean, median = float(given.mean()), float(given.median())
+            variance = float(given.var() if is_classic else given.variance())
     except (AttributeError, TypeError):
         raise TypeError(
             f"columns[{name!r}] must be one scipy distribution with its parameters given, such as "
             f"stats.t(5), not {shown(given)}"
         ) from None
+    if math.isnan(median):
+        raise ValueError(
+            f"the distribution of {name!r} has parameters that scipy does not allow, such as an "
+            "SD of 0"
+        )
     if not math.isfinite(variance):
         raise ValueError(
             f"the distribution of {name!r} has no finite variance, so no study of it has a "
             "noncentrality; check its parameters, or take one with lighter tails"
         )
     if is_classic:
-        return _Distribution(given.ppf, given.isf, mean)
-    return _Distribution(given.icdf, given.iccdf, mean)
+        return _Distribution(given.ppf, given.isf, mean, variance)
+    return _Distribution(given.icdf, given.iccdf, mean, variance)
 
 
 def _quantiles(distribution: _Distribution) -> Array:
@@ -137,6 +150,15 @@ def _quantiles(distribution: _Distribution) -> Array:
                 weights @ distances**2
             )
     return values
+
+
+def _warn_if_too_rare(name: str, values: Array, variance: float) -> None:
+    if abs(values.var() - variance) > _MOST_MISSED * variance:
+        warn(
+            f"the variance of {name!r} rests on values too rare for {_ROWS:,} rows, where it is "
+            f"{values.var():.3g} and not {variance:.3g}. Make the frame yourself, with a row for "
+            "each value, and give Design their probabilities as weights="
+        )
 
 
 def _copula(corr: Any, names: list[str]) -> Array:

@@ -15,22 +15,24 @@ from .typed_means import Cells, check_column_names, check_roles, clean_labels, s
 # A study sets a predictor to few values. More than this many look like a sample's.
 _MOST_SET_VALUES = 24
 _MOST_CELLS = 1_000
+_TIMES = "mM"  # numpy's kinds
 
 
 def sampled_names(sampled: Any, variables: list[str]) -> tuple[str, ...]:
     if sampled is None or isinstance(sampled, bool | np.bool_):
         return tuple(variables) if sampled else ()
     names = [sampled] if isinstance(sampled, str) else sampled
-    if not isinstance(names, list | tuple) or not all(isinstance(name, str) for name in names):
+    is_sequence = isinstance(names, list | tuple | set) or np.ndim(names) == 1
+    if not is_sequence or not all(isinstance(name, str) for name in names):
         raise TypeError(
             f"sampled must be True, a column's name or a list of names, not {shown(sampled)}"
         )
-    if unknown := [name for name in names if name not in variables]:
+    if unknown := [str(name) for name in names if name not in variables]:
         raise ValueError(
             f"sampled names {listed(unknown)}, which is not among the formula's predictors "
             f"{listed(variables)}"
         )
-    return tuple(name for name in variables if name in names)
+    return tuple(name for name in variables if name in list(names))
 
 
 def read_population(
@@ -69,13 +71,32 @@ def warn_if_a_population(frame: pd.DataFrame, variables: list[str]) -> None:
     """Without sampled=, a study has every row, so its size is a multiple of their number."""
     if len(frame) < 4 * _MOST_SET_VALUES:
         return
-    numeric = {name: frame[name] for name in variables if frame[name].dtype.kind == "f"}
-    if many := [name for name, column in numeric.items() if column.nunique() > len(frame) / 8]:
+    many = [
+        name
+        for name in variables
+        if frame[name].nunique() > len(frame) / 8 and _looks_observed(frame[name])
+    ]
+    if many:
         warn(
             f"{listed(many)} has many values, and is taken as set: every study then holds all "
             f"{len(frame):,} rows. If the rows are a population to draw from, pass "
             f"sampled={many if len(many) > 1 else many[0]!r}"
         )
+
+
+def _looks_observed(column: "pd.Series[Any]") -> bool:
+    """Many values are set if they are crossed with something, or are a grid, as of doses."""
+    if column.dtype.kind not in "if":
+        return False
+    values, counts = np.unique(column.to_numpy(), return_counts=True)
+    if not _MOST_SET_VALUES < len(values) <= _MOST_CELLS:
+        return len(values) > _MOST_CELLS
+    # A control dose may have rows of its own.
+    is_crossed = counts[1:].min() == counts[1:].max()
+    if not is_crossed or counts[-1] > 1:
+        return not is_crossed
+    steps = [np.diff(values), np.diff(np.log(values[values > 0]))]
+    return not any(len(gaps) >= len(values) - 2 and gaps.max() < 3 * gaps.min() for gaps in steps)
 
 
 def _check_complete(frame: pd.DataFrame, name: str, is_missing: Array) -> None:
@@ -88,6 +109,10 @@ def _check_complete(frame: pd.DataFrame, name: str, is_missing: Array) -> None:
 
 
 def _numbers(frame: pd.DataFrame, name: str) -> Array:
+    if frame[name].dtype.kind in _TIMES:
+        raise ValueError(
+            f"the population's {name!r} holds dates or durations; give it as numbers, such as days"
+        )
     try:
         values: Array = pd.to_numeric(frame[name]).to_numpy(float, na_value=np.nan)
     except (TypeError, ValueError) as error:
@@ -98,7 +123,8 @@ def _numbers(frame: pd.DataFrame, name: str) -> Array:
 
 def _labels(frame: pd.DataFrame, name: str) -> Any:
     column = frame[name]
-    if column.dtype.kind in "iuf":
+    is_time = column.dtype.kind in _TIMES and column.nunique() > _MOST_SET_VALUES  # few are levels
+    if column.dtype.kind in "iuf" or is_time:
         values = _numbers(frame, name)
         is_whole = (values == np.floor(values)).all() and np.abs(values).max() < 2**31
         return values.astype(int) if is_whole else values
@@ -134,5 +160,5 @@ def _check_spread(labels: pd.DataFrame, sampled: Sequence[str]) -> None:
         )
         if count > _MOST_CELLS:
             raise ValueError(message)
-        if count > _MOST_SET_VALUES and column.dtype.kind in "if":
+        if _looks_observed(column):
             warn(message)

@@ -14,8 +14,9 @@ from ...._core.arrays import Array
 from ..sampler import Sampler
 
 MOST_COLUMNS = 300
-_DRAWN_ROWS = 2**19
+_DRAWN_ROWS = 2**21
 _MOST_SAMPLES, _FEWEST_SAMPLES = 4096, 256
+_MOST_VALUES = 2**22  # in the cross products of one size
 _CHUNK_VALUES = 2**20
 
 
@@ -26,7 +27,7 @@ class CrossProducts:
         columns = x.shape[1]
         wanted = max(128, 4 * columns, min(8 / self._shares.min(), 4096))
         self._first_size: int = 2 ** math.ceil(math.log2(wanted))
-        affordable = min(_DRAWN_ROWS / self._first_size, 2**21 / columns**2)
+        affordable = min(_DRAWN_ROWS / self._first_size, _MOST_VALUES / columns**2)
         self.samples: int = np.clip(2 ** int(math.log2(affordable)), _FEWEST_SAMPLES, _MOST_SAMPLES)
         rng, leverage = np.random.default_rng(0), np.einsum("ij,ij->i", x, x)
         self._drawn = [
@@ -35,7 +36,17 @@ class CrossProducts:
             )
             for rows, share in zip(sampler.rows_of, self._shares, strict=True)
         ]
-        self.at = lru_cache(maxsize=8)(self._at)
+        self.at = lru_cache(maxsize=6)(self._at)
+
+    @property
+    def rows(self) -> int:
+        """How many were drawn in all. A kind of row that is rarer than that may be missing."""
+        return self.samples * self._first_size
+
+    def mean(self) -> Array:
+        """X'X/N in the drawn rows together, which is the limit of every sample's."""
+        mean: Array = self.at(self._first_size).mean(axis=0) / self._first_size
+        return mean
 
     def _balanced_draws(
         self, sampler: Sampler, rows: Array, size: int, rng: np.random.Generator

@@ -4,25 +4,27 @@ Coefficients are those of a basis that is orthonormal over the population, so th
 N·I. A test is of F·β, and in a sample λσ² = θ'(F(X'X)⁻¹F')⁻¹θ, for its true value θ.
 """
 
-from collections.abc import Callable
 from functools import cached_property, lru_cache, partial
-from typing import NamedTuple
 
 import numpy as np
 
 from ...._core.arrays import Array, correlation_of
-from ...._core.distributions.power import f_power
 from ...estimands import Estimands
 from ...inputs.specification import Specification
 from ...parts import Points, Sampling
-from ..larger_models import larger_model
+from ..larger_models import larger_of_each
 from ..sampler import Sampler
+from .accuracy import caveat
 from .cross_products import MOST_COLUMNS, CrossProducts
+from .over_samples import SLICES, OverSamples, Slices, Spread, between, sliced
 
-# λ's quantiles are found at these sizes, four to a doubling, and are linear in N between them.
-_RUNGS = np.array([1, 2, 3, *(m * 2**k for k in range(25) for m in (4, 5, 6, 7))])
-_QUANTILES = 128
 _RIDGE = 1e-9
+
+
+def _rungs(rank: int) -> Array:
+    """The sizes at which samples are made: four to a doubling of N, or at first of the error df."""
+    ladder = np.array([1, 2, 3, *(m * 2**k for k in range(25) for m in (4, 5, 6, 7))])
+    return np.union1d(rank + ladder[ladder <= 2 * rank], ladder[ladder > 3 * rank])
 
 
 def ridge_inverse(products: Array, nobs: int) -> Array:
@@ -39,15 +41,6 @@ def precision_and_df(functions: Array, inverse: Array, nobs: int) -> tuple[Array
     # Each direction whose variance is the ridge's alone adds 1 to this trace.
     lacking = _RIDGE * nobs * (spread * (precision @ spread)).sum(axis=(1, 2))
     return precision, len(functions) - np.round(lacking)
-
-
-class Spread(NamedTuple):
-    """How a test varies over the samples. The last axis runs over the sizes that were asked for."""
-
-    shares: Array  # quantiles of λ over the population's; negative where the effect is reversed
-    spurious: Array  # for no effect, those of the λσ² that terms which it is not adjusted for give
-    untestable: Array  # the share of samples that cannot estimate any of it
-    df_num: Array  # the mean df in the others
 
 
 class SampledPredictors:
@@ -69,17 +62,18 @@ class SampledPredictors:
         self.rank = model.span.rank
         self.x = model.span.basis / np.sqrt(spec.source.cells.weights)[:, None] * self.root_basis
         self._beta = model.span.basis.T @ model.y / self.root_basis
-        self.larger = [larger_model(spec, name) for name in estimands.names]
+        self.larger = larger_of_each(spec, estimands.names)
         self.functions = [model.functions(hypothesis) for hypothesis in estimands.each]
         self.rises = all(larger.shape[1] == self.rank for larger in self.larger)
         self.smallest = np.full(len(estimands.names), self.rank + 1.0)
         self.sum_sq = estimands.sum_sq / self.allocation.basis
         self.doubts: list[str] = []
-        self._inverse = lru_cache(maxsize=4)(self._full_inverse)
-        self._at_rung = lru_cache(maxsize=None)(self._spread_at_rung)
+        self._rungs = _rungs(self.rank)
+        self._full_fit = lru_cache(maxsize=2)(self._inverse_and_spared)
+        self._at_rung = lru_cache(maxsize=None)(self._slices)
 
     def sampling(self, at: Points) -> Sampling:
-        df_num, chance = self.estimands.df[at.test], _OverSamples(partial(self.spread, at))
+        df_num, chance = self.estimands.df[at.test], OverSamples(partial(self.spread, at))
         with np.errstate(over="ignore"):
             nc = self.sum_sq[at.scenario, at.test] / at.sigma / at.sigma * at.nobs
         return Sampling(
@@ -92,6 +86,7 @@ class SampledPredictors:
             std_err=at.sigma * self.root_basis / np.sqrt(at.nobs),
             f_power=chance.f_power,
             efficiency=chance,
+            caveat=partial(self._caveat, at, chance),
         )
 
     def correlation(self, at: Points) -> Array:
@@ -106,36 +101,35 @@ class SampledPredictors:
     def _cross_products(self) -> CrossProducts:
         return CrossProducts(self.sampler, self.x)
 
-    def _full_inverse(self, nobs: int) -> Array:
-        return ridge_inverse(self._cross_products.at(nobs), nobs)
+    def _inverse_and_spared(self, nobs: int) -> tuple[Array, Array]:
+        """(X'X)⁻¹ in each sample, and how many parameters it cannot estimate."""
+        inverse = ridge_inverse(self._cross_products.at(nobs), nobs)
+        return inverse, np.round(_RIDGE * nobs * np.trace(inverse, axis1=1, axis2=2))
 
     def spread(self, at: Points) -> Spread:
         if not len(at.nobs):
-            return Spread(*np.empty((2, _QUANTILES, 0)), *np.empty((2, 0)))
-        nobs = np.clip(at.nobs, _RUNGS[0], _RUNGS[-1])
-        upper = np.maximum(np.searchsorted(_RUNGS, nobs), 1)
-        below, above = _RUNGS[upper - 1], _RUNGS[upper]
+            return Spread(*np.empty((5, SLICES, 0)), np.empty(0))
+        nobs = np.clip(at.nobs, self._rungs[0], self._rungs[-1])
+        below = self._rungs[np.searchsorted(self._rungs, nobs, side="right") - 1]
+        above = self._rungs[np.searchsorted(self._rungs, nobs)]
         # In order of size, so that tests at one size share its inverses.
         needed = np.column_stack([np.append(below, above), *np.tile([at.test, at.scenario], 2)])
         distinct, position = np.unique(needed, axis=0, return_inverse=True)
         found = [self._at_rung(*key) for key in distinct.tolist()]
-        part = (nobs - below) / (above - below)
-        fields = []
-        for field in zip(*found, strict=True):
-            low, high = np.split(np.stack(field, axis=-1)[..., position.ravel()], 2, axis=-1)
-            fields.append(low + part * (high - low))
-        spread = Spread(*fields)
-        return spread._replace(shares=spread.shares / nobs)
+        fields = [np.stack(field, axis=-1) for field in zip(*found, strict=True)]
+        lower, upper = (
+            Slices(*(field[..., places] for field in fields)) for places in position.reshape(2, -1)
+        )
+        return between(lower, upper, (nobs - below) / np.maximum(above - below, 1), nobs)
 
-    def _spread_at_rung(self, nobs: int, test: int, scenario: int) -> Spread:
-        """Its `shares` are times N."""
+    def _slices(self, nobs: int, test: int, scenario: int) -> Slices:
         if not len(self.functions[test]):
-            return Spread(*np.full((2, _QUANTILES), np.nan), *np.full(2, np.nan))
+            return Slices(*np.full((4, SLICES), np.nan), np.zeros(()))
         larger, beta = self.larger[test], self._beta[:, scenario]
         functions = self.functions[test] @ larger
-        if larger.shape[1] == self.rank:
-            inverse, confounding = self._inverse(nobs), np.zeros((1, len(functions)))
-        else:
+        inverse, spared = self._full_fit(nobs)
+        confounding = np.zeros((1, len(functions)))
+        if larger.shape[1] < self.rank:
             # In a sample, the terms that a Type I or II test leaves out add to its effect.
             products = larger.T @ self._cross_products.at(nobs)
             inverse = ridge_inverse(products @ larger, nobs)
@@ -143,50 +137,37 @@ class SampledPredictors:
             confounding = (functions @ inverse @ left_out[..., None])[..., 0]
         precision, df = precision_and_df(functions, inverse, nobs)
 
-        def quantiles(values: Array, sign: Array | float = 1.0) -> Array:
-            nc = (values[:, None] @ precision @ values[..., None])[:, 0, 0]
-            roots = np.sort(np.where(df > 0, np.copysign(np.sqrt(np.abs(nc)), sign), 0))
-            root: Array = roots.reshape(_QUANTILES, -1).mean(axis=1)
-            signed: Array = np.copysign(root**2, root)
-            return signed
+        def sum_sq(values: Array) -> Array:
+            found = (values[:, None] @ precision @ values[..., None])[:, 0, 0]
+            return np.where(df > 0, np.abs(found), 0)
 
         effect = self.estimands.departures[test][:, scenario] / self.root_basis
         if effect.any():
             in_sample = effect + confounding
-            sign = in_sample[:, 0] * effect[0] if len(effect) == 1 else 1.0
-            shares, spurious = quantiles(in_sample, sign) / (effect @ effect), np.zeros(_QUANTILES)
+            worth, spurious = sum_sq(in_sample) / (effect @ effect), np.zeros(len(df))
+            if len(effect) == 1:
+                worth = np.copysign(worth, in_sample[:, 0] * effect[0])
         else:  # any direction will do, for a margin or a detectable effect
-            shares, spurious = quantiles(np.eye(1, len(effect))), quantiles(confounding)
-        testable = df[df > 0]
-        mean_df = testable.mean() if testable.size else np.ones(())
-        return Spread(shares, spurious, np.mean(df == 0), mean_df)
+            worth, spurious = sum_sq(np.eye(1, len(effect))), sum_sq(confounding)
+        order = np.argsort(worth)
+        return Slices(
+            sliced(worth[order]),
+            np.maximum(df, 1)[order].reshape(SLICES, -1).mean(axis=1),
+            spared[order].reshape(SLICES, -1).mean(axis=1),
+            sliced(np.sort(spurious)),
+            np.mean(df == 0),
+        )
 
-
-class _OverSamples:
-    """The mean of a power over the samples. They are not drawn until one is asked for."""
-
-    def __init__(self, spread: Callable[[], Spread]):
-        self._find = spread
+    def _caveat(self, at: Points, chance: OverSamples, level: Array, power: Array) -> str:
+        return caveat(
+            at, self.estimands.names, chance.spread, self._cross_products, self._held, level, power
+        )
 
     @cached_property
-    def spread(self) -> Spread:
-        return self._find()
-
-    def _mean(self, powers: Array, level: Callable[[], Array]) -> Array:
-        """An untestable sample is among the quantiles with λ = 0, but finds nothing at all."""
-        mean: Array = powers.mean(axis=0)
-        if self.spread.untestable.any():
-            mean -= self.spread.untestable * level()
-        return np.clip(mean, 0, 1)
-
-    def average(self, power: Callable[[Array | float], Array]) -> Array:
-        return self._mean(power(self.spread.shares), lambda: power(0.0))
-
-    def f_power(self, sampling: Sampling, alpha: Array) -> Array:
-        spread = self.spread
-        nc = np.where(
-            sampling.nc == 0,
-            spread.spurious / sampling.mean_sq,
-            sampling.nc * np.abs(spread.shares),
-        )
-        return self._mean(f_power(nc, spread.df_num, sampling.df_denom, alpha), lambda: alpha)
+    def _held(self) -> Array:
+        """For each test, the share of its λ in all the drawn rows that is farthest from 1."""
+        inverse, shares = ridge_inverse(self._cross_products.mean(), 1), []
+        for functions in self.functions:
+            found = 1 / np.linalg.eigvalsh(functions @ inverse @ functions.T)
+            shares.append(max(found, key=lambda share: abs(share - 1), default=1.0))
+        return np.array(shares)

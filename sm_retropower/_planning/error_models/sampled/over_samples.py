@@ -1,0 +1,100 @@
+"""How a test varies over the samples, and the mean of a power over them."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ...._core.arrays import Array
+from ...._core.distributions.power import f_power
+from ...parts import Sampling
+
+SLICES = 128
+# λ grows by more than this only where a sample gains its first row of some rare kind.
+_JUMP = 3.0
+
+
+class Slices(NamedTuple):
+    """The samples of one size in equally likely slices, in order of λ.
+
+    For several sizes, each field has a further axis, the last.
+    """
+
+    worth: Array  # the N that has this λ in the population; negative where the effect is reversed
+    df_num: Array  # how much of the hypothesis can be estimated
+    df_spared: Array  # the error df that are gained because some parameters cannot be
+    spurious: Array  # for no effect, the λσ² that terms which the test is not adjusted for give
+    untestable: Array  # one number: the share of samples that cannot estimate any of it
+
+
+class Spread(NamedTuple):
+    """Kinds of sample in rows, for the sizes in columns."""
+
+    weights: Array
+    shares: Array  # of the population's λ
+    df_num: Array
+    df_spared: Array
+    spurious: Array
+    untestable: Array
+
+
+def sliced(ordered: Array) -> Array:
+    """A typical value of each slice, for signed values of λ in rising order."""
+    roots = np.copysign(np.sqrt(np.abs(ordered)), ordered).reshape(SLICES, -1)
+    # The mean of no λ and a large one would stand for neither.
+    has_jump = roots[:, -1] ** 2 > _JUMP * roots[:, 0] ** 2
+    root = np.where(has_jump, roots[:, roots.shape[1] // 2], roots.mean(axis=1))
+    signed: Array = np.copysign(root**2, root)
+    return signed
+
+
+def between(below: Slices, above: Slices, part: Array, nobs: Array) -> Spread:
+    """At sizes that lie the share `part` of the way from one size to another.
+
+    A slice's λ moves there in a line. If it jumps, that share of its samples has made the jump.
+    """
+    worth, df_num, df_spared, spurious, untestable = (
+        low + part * (high - low) for low, high in zip(below, above, strict=True)
+    )
+    jumps = np.abs(above.worth) > _JUMP * np.abs(below.worth)
+    has_jumped, rows = np.where(jumps, part, 0), jumps.any(axis=1)
+    return Spread(
+        np.vstack([1 - has_jumped, has_jumped[rows]]) / SLICES,
+        np.vstack([np.where(jumps, below.worth, worth), above.worth[rows]]) / nobs,
+        np.vstack([np.where(jumps, below.df_num, df_num), above.df_num[rows]]),
+        np.vstack([np.where(jumps, below.df_spared, df_spared), above.df_spared[rows]]),
+        np.vstack([spurious, spurious[rows]]),
+        untestable,
+    )
+
+
+class OverSamples:
+    """The mean of a power over the samples. They are not drawn until one is asked for."""
+
+    def __init__(self, spread: Callable[[], Spread]):
+        self._find = spread
+
+    @cached_property
+    def spread(self) -> Spread:
+        return self._find()
+
+    def _mean(self, powers: Array, level: Callable[[], Array]) -> Array:
+        """An untestable sample is among the slices with λ = 0, but finds nothing at all."""
+        mean: Array = (self.spread.weights * powers).sum(axis=0)
+        if self.spread.untestable.any():
+            mean -= self.spread.untestable * level()
+        return np.clip(mean, 0, 1)
+
+    def average(self, power: Callable[[Array | float], Array]) -> Array:
+        return self._mean(power(self.spread.shares), lambda: power(0.0))
+
+    def f_power(self, sampling: Sampling, alpha: Array) -> Array:
+        spread = self.spread
+        nc = np.where(
+            sampling.nc == 0,
+            spread.spurious / sampling.mean_sq,
+            sampling.nc * np.abs(spread.shares),
+        )
+        powers = f_power(nc, spread.df_num, sampling.df_denom + spread.df_spared, alpha)
+        return self._mean(powers, lambda: alpha)
