@@ -131,6 +131,7 @@ def power_details(
     if sigma is None:
         sigmas = np.sqrt(mse)
     if stated is not None:
+        stated.warn_if_events_are_few(row, growth)
         deltas = np.sqrt(stated.nc[row] * mse / n)
     elif delta is None:
         deltas = np.sqrt(effects.sum_sq[row] / n)

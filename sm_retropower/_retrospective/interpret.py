@@ -175,6 +175,8 @@ def followup(
     target = np.full(nc.shape, power)
     guess = size_guess(nc / n, u, target, alpha)
     size = size_for_power(power_at, target, smallest_testable(v, n, step), guess)[1]
+    if effect is not None:
+        stated.warn_if_events_are_few(slice(None), size / n)
     # With no effect the power is α at every size.
     reached = power_at(np.where(np.isinf(size), n, size), np.arange(nc.size))
     return effects.table({"nc": nc, "nobs": size, "power": reached})

@@ -109,7 +109,9 @@ def retrodesign(
     """
     alpha, conf_level = checks.levels(alpha, conf_level)
     estimates = read_estimates(require_fit(fit, "fit", robust=robust, glm=True), contrasts)
-    effects, size, nc, estimate, std_err = at_sizes(estimates, effect, one_size)
+    stated = at_sizes(estimates, effect, one_size)
+    stated.warn_if_events_are_few(slice(None), 1.0)
+    effects, size, nc, estimate, std_err, _ = stated
     shift, df = np.sqrt(nc), effects.df_denom
     powers = f_power([nc, *sigma_limits(nc, df, conf_level)], 1, df, alpha)
     columns = dict(zip(["power", "power_low", "power_upp"], powers, strict=True))

@@ -10,8 +10,11 @@ from .._core.arrays import Array
 from .._sources.dispatch import estimates_by_response
 from .._sources.fits.coefficients import Estimates
 from .._sources.record import Effects, stack_responses
+from .._warnings import warn
 from .._wording import listed, shown
 
+# About 4 in the rarest cell. With more, the power for two proportions is within about .03.
+_FEW_EVENTS = 7
 _NOT_ZERO = checks.Rule("a finite number other than 0", lambda x: np.isfinite(x) & (x != 0))
 
 # Takes an argument's name and its value, and gives the sizes.
@@ -26,6 +29,17 @@ class Stated(NamedTuple):
     nc: Array  # at the observed size of the study
     estimate: Array
     std_err: Array
+    events: Array  # for a binary or count response, how many each estimate would rest on
+
+    def warn_if_events_are_few(self, rows: Array | slice, growth: Array | float) -> None:
+        """For these rows, in a study that is `growth` times as large."""
+        few = (self.events[rows] * growth < _FEW_EVENTS) & (self.size[rows] != 0)
+        if few.any():
+            names = dict.fromkeys(np.array(self.effects.terms, dtype=object)[rows][few])
+            warn(
+                f"at that effect and size, the estimate of {listed(names)} rests on only a handful "
+                "of events or non-events, so its power can be off by .03 to .12"
+            )
 
 
 def one_size(name: str, value: Any) -> Array:
@@ -78,4 +92,5 @@ def at_sizes(estimates: Estimates, effect: Any, read_sizes: SizeReader) -> State
         nc,
         estimates.estimate[rows],
         estimates.std_err[rows],
+        estimates.events_at(rows, size),
     )

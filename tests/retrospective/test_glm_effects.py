@@ -68,6 +68,14 @@ def test_two_proportions_against_exact_enumeration():
     assert row["power"] == pytest.approx(exact, abs=0.01)
 
 
+def test_few_events_get_a_warning_until_the_study_is_larger():
+    fit, effect = two_arms([2, 10], 40), {"x": 1.85}
+    for call in (rp.power_details, rp.retrodesign, rp.followup):
+        with pytest.warns(rp.PowerWarning, match="'x' rests on only a handful"):
+            call(fit, effect=effect)
+    assert rp.power_details(fit, effect=effect, nobs=400)["power"].item() > 0.99
+
+
 def test_a_direction_that_nothing_reaches():
     # Even with all 4 events in the large arm, the deviance is only about 2·4·log(11/10).
     row = rp.detectable(two_arms([3, 1], [200, 20])).iloc[1]
@@ -79,7 +87,7 @@ def test_a_difference_of_proportions():
     fit = two_arms([18, 19], 20, L.Identity)
     size = rp.detectable(fit).set_index("term").loc["x", "detectable"]
     assert 0.1 < size < 1
-    assert rp.retrodesign(fit, {"x": size})["power"].item() == pytest.approx(0.8)
+    assert quietly(rp.retrodesign, fit, {"x": size})["power"].item() == pytest.approx(0.8)
     with pytest.raises(ValueError, match="no means in the family's range have 'x' at 20"):
         rp.followup(fit, effect={"x": 20})
 

@@ -4,6 +4,7 @@ A GLM's information changes with its means. So the function is held at that valu
 refitted to the data. λ is then the deviance of the null hypothesis's fit to those means.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +13,7 @@ from scipy.optimize import elementwise
 from ..arrays import Array
 from ..roots import in_any_shape
 from .likelihood import Glm
-from .scoring import Constraint, fit_glm
+from .scoring import Constraint, GlmFit, fit_glm
 
 _BLOCK_VALUES = 1 << 20
 _MOST_TRIALS = 50
@@ -31,23 +32,51 @@ class HeldEffects:
 
     def nc(self, rows: Array, size: Array) -> Array:
         """For the functions at `rows`, at `size` beyond the null. NaN if no means have it."""
-        nc, step = np.empty(len(rows)), max(_BLOCK_VALUES // len(self.y), 1)
+        return self._in_blocks(self._nc, rows, size)
+
+    def events(self, rows: Array, size: Array) -> Array:
+        """For counts: about how many events, or non-events, each estimate would rest on.
+
+        An estimate is near a sum of the responses, with weights a. The inverse square of its
+        skewness, (Σa²V)³/(Σ|a|³V)², is the count in a contrast's rarest cell, if that is far the
+        rarest, and twice that count for two cells that are alike.
+        """
+        return self._in_blocks(self._events, rows, size)
+
+    def _in_blocks(
+        self, of_block: Callable[[Array, Array], Array], rows: Array, size: Array
+    ) -> Array:
+        found, step = np.empty(len(rows)), max(_BLOCK_VALUES // len(self.y), 1)
         for first in range(0, len(rows), step):
             block = slice(first, first + step)
-            nc[block] = self._nc(rows[block], size[block])
-        return nc
+            found[block] = of_block(rows[block], size[block])
+        return found
+
+    def _held(self, rows: Array, size: Array) -> GlmFit:
+        at_size = Constraint(self.functions[rows, None], (self.null[rows] + size)[:, None])
+        return fit_glm(self.glm, self.y, at_size, start=self.start, tolerance=self._tolerance(rows))
+
+    def _tolerance(self, rows: Array) -> float:
+        return 1e-11 * float(self.dispersion[rows].min())
+
+    @np.errstate(all="ignore")
+    def _events(self, rows: Array, size: Array) -> Array:
+        held, family = self._held(rows, size), self.glm.family
+        eta, variance = self.glm.predictor(held.coefficients), family.variance(held.means)
+        direction = np.linalg.pinv(held.information, 1e-10) @ self.functions[rows, :, None]
+        a = np.abs(direction[..., 0] @ self.glm.x.T * family.derivative(eta) / variance)
+        second, third = (np.nansum(self.glm.weights * variance * a**k, axis=1) for k in (2, 3))
+        events: Array = second**3 / third**2
+        return events
 
     def _nc(self, rows: Array, size: Array) -> Array:
-        null = Constraint(self.functions[rows, None], self.null[rows, None])
-        at_size = null._replace(values=null.values + size[:, None])
-        tolerance = 1e-11 * self.dispersion[rows].min()
-        held = fit_glm(self.glm, self.y, at_size, start=self.start, tolerance=tolerance)
+        held = self._held(rows, size)
         nc, found = np.full(len(rows), np.nan), held.converged
         if found.any():
             means = np.clip(held.means[found], *self.glm.family.bounds)
-            null = Constraint(null.rows[found], null.values[found])
+            null = Constraint(self.functions[rows[found], None], self.null[rows[found], None])
             start = None if self.start is None else held.coefficients[found]
-            fit = fit_glm(self.glm, means, null, start=start, tolerance=tolerance)
+            fit = fit_glm(self.glm, means, null, start=start, tolerance=self._tolerance(rows))
             nc[found] = np.where(fit.converged, fit.deviance, np.nan)
         return np.where(size == 0, 0.0, nc / self.dispersion[rows])
 

@@ -11,6 +11,7 @@ from ..._warnings import warn
 from ..._wording import listed
 from ..record import Effects
 from ..trend_order import warn_if_alphabetical
+from .families import GlmFamily
 from .glm_solution import FittedGlm
 from .inference import Fit, Test, effects_of, term_effects, warn_about_problems
 
@@ -21,7 +22,17 @@ class Estimates(NamedTuple):
     std_err: Array
     tests: list[Test]
     held: HeldEffects | None = None  # for a GLM, whose standard errors change with the effect
-    ratio: str | None = None  # what the exponential of an estimate is, if anything
+    family: GlmFamily | None = None
+
+    @property
+    def ratio(self) -> str | None:
+        return None if self.family is None else self.family.ratio
+
+    def events_at(self, rows: Array, size: Array) -> Array:
+        """As `nc_at`, the events behind each estimate; inf if the response is no count."""
+        if self.held and self.family and (self.family.is_binomial or self.family.is_count):
+            return self.held.events(rows, size)
+        return np.full(len(rows), np.inf)
 
     def nc_at(self, rows: Array, size: Array) -> Array:
         """λ for the estimates at the positions `rows`, if their true values were `size`."""
@@ -89,7 +100,7 @@ def _estimates(fit: Fit, hypotheses: dict[str, Hypothesis]) -> Estimates:
     if fit.glm is None:
         return estimates
     held = _held_effects(fit, fit.glm, stated, estimates.std_err)
-    return estimates._replace(held=held, ratio=fit.glm.family.ratio)
+    return estimates._replace(held=held, family=fit.glm.family)
 
 
 def _held_effects(

@@ -19,6 +19,7 @@ class GlmFamily:
         is_logit, is_log = self.link_name == "logit", isinstance(family.link, links.Log)
         is_poisson = isinstance(family, families.Poisson)
         self.is_canonical = (self.is_binomial and is_logit) or (is_poisson and is_log)
+        self.is_count = isinstance(family, families.Poisson | families.NegativeBinomial)
         self.bounds = (0.0, np.inf)
         if self.is_binomial:
             self.bounds = (0.0, 1.0)
@@ -39,8 +40,7 @@ class GlmFamily:
             return None
         if self.is_binomial:
             return "risk ratio"
-        is_count = isinstance(self.source, families.Poisson | families.NegativeBinomial)
-        return "rate ratio" if is_count else "ratio of means"
+        return "rate ratio" if self.is_count else "ratio of means"
 
     def link(self, mean: Array) -> Array:
         eta: Array = self.source.link(mean)

@@ -21,6 +21,7 @@ from .inference import Fit, Test
 from .least_squares import check_error_term
 from .matrices import FitData, Matrices, read_matrices
 from .mixed_likelihood import GroupBlocks, component_columns, group_blocks
+from .solution import unlabelled
 
 # The share by which refining may change a coefficient's variance without a warning.
 _MOVED = 0.005
@@ -146,10 +147,10 @@ def _is_correlated(results: Any) -> bool:
 def _own_estimates(results: Any, blocks: GroupBlocks, unit: float) -> list[Array] | None:
     """The fit's variances on the blocks' scale, unless they are unusable."""
     inverse = np.linalg.inv(blocks.re_transform)
-    own = [inverse @ np.asarray(results.cov_re) @ inverse.T] if inverse.size else []
+    own = [inverse @ unlabelled(results, "cov_re") @ inverse.T] if inverse.size else []
     own += [
         np.full((1, 1), value)
-        for value in [*np.asarray(results.vcomp) / blocks.vc_scales**2, results.scale]
+        for value in [*unlabelled(results, "vcomp") / blocks.vc_scales**2, results.scale]
     ]
     usable = all(
         np.isfinite(m).all() and np.linalg.eigvalsh(m)[0] >= -1e-10 * np.trace(m) for m in own

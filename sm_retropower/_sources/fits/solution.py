@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._core.arrays import Array
 from ..._hypotheses.model import LinearModel, noise_scale
 from ..._warnings import warn
 from .matrices import FitData
@@ -38,6 +39,12 @@ def check_solution(results: Any, data: FitData, model: LinearModel) -> None:
         )
 
 
+def unlabelled(results: Any, name: str) -> Array:
+    """statsmodels' wrapper would label these values, which is a tenth of a small model's time."""
+    bare = results if name in vars(results) else getattr(results, "_results", results)
+    return np.asarray(getattr(bare, name))
+
+
 def lost_a_rank(results: Any, model: LinearModel) -> bool:
     return _own_rank(results) < model.span.rank
 
@@ -67,9 +74,7 @@ def _is_least_squares(results: Any, data: FitData, model: LinearModel) -> bool:
     own = np.sqrt(results.deviance if data.kind == "GLM" else results.ssr)
     if not abs(own - least) <= allowed:
         return False
-    # statsmodels' wrapper would label the coefficients: a tenth of a small model's time.
-    bare = results if "params" in vars(results) else getattr(results, "_results", results)
-    residual = model.y[:, 0] - model.x @ np.asarray(bare.params)
+    residual = model.y[:, 0] - model.x @ unlabelled(results, "params")
     missed = np.linalg.norm(model.span.basis.T @ residual)
     if data.kind == "GLM" and results.method != "IRLS":  # a gradient method stops early
         allowed += 1e-2 * least

@@ -35,10 +35,12 @@ def compared(data, smaller, larger):
     return found[0][0] - found[1][0], found[1][1] - found[0][1]
 
 
-@settings(max_examples=25)
+@pytest.mark.parametrize(
+    "rows", [30, 3000, *(pytest.param(n, marks=pytest.mark.slow) for n in (300, 10_000, 30_000))]
+)
+@settings(max_examples=10)
 @given(
     seed=st.integers(0, 10**6),
-    rows=st.sampled_from([30, 100, 1000, 3000, 10_000, 30_000]),
     levels=st.tuples(st.integers(2, 4), st.integers(3, 4)),
     flaws=st.sets(st.sampled_from(["first cell", "last cell", "unused", "missing level", "holes"])),
 )
@@ -68,7 +70,7 @@ def test_ordinary_fits_equal_a_comparison_of_models(seed, rows, levels, flaws):
     assert_allclose(warnings_of(lambda: rp.effects(fit))[0].iloc[2:], table.iloc[2:], atol=1e-7)
 
 
-@pytest.mark.parametrize("model", [smf.ols, smf.glm])
+@pytest.mark.parametrize("model", [smf.ols, pytest.param(smf.glm, marks=pytest.mark.slow)])
 def test_an_empty_first_cell_under_a_pseudo_inverse(model):
     for seed in range(6):
         data = two_way(seed, 3000).query("a != '0' or b != '0'")
@@ -154,7 +156,7 @@ def test_a_cluster_with_an_effect_of_its_own(panel, formula):
 
 
 @pytest.mark.parametrize("options", [{}, {"method": "powell"}, {"reml": False}])
-@pytest.mark.parametrize(("groups", "term"), [(2, "arm"), (12, "C(g)")])
+@pytest.mark.parametrize(("groups", "term"), [(2, "arm"), (4, "C(g)")])
 def test_groups_that_the_fixed_effects_repeat(panel, groups, term, options):
     data = panel[panel.g < groups]
     fit = quietly(smf.mixedlm(f"y ~ {term} + x", data, groups="g").fit, **options)

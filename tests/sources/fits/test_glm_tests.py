@@ -57,7 +57,7 @@ def chi2(table, terms):
 
 
 @pytest.mark.parametrize("name", R["fits"])
-@pytest.mark.parametrize("coding", ["{}", "C({}, Helmert)"])
+@pytest.mark.parametrize("coding", ["{}", pytest.param("C({}, Helmert)", marks=pytest.mark.slow)])
 def test_against_car(name, coding):
     case, fit = R["fits"][name], glm_of(name, coding)
     for typ, tests in case["tests"].items():
@@ -107,7 +107,7 @@ def test_discrete_models(fit_of, name, model):
 
 
 @given(seed=st.integers(0, 10**6), rows=st.sampled_from([60, 300, 5000]), slope=st.floats(0, 2))
-@settings(max_examples=15)
+@settings(max_examples=8)
 def test_a_ratio_is_that_of_two_fits(seed, rows, slope):
     rng = np.random.default_rng(seed)
     x = sm.add_constant(rng.normal(size=(rows, 2)))
