@@ -137,14 +137,14 @@ def test_nc_and_df_are_those_of_a_dense_gls(seed, visits, crossed, adjusted, own
     design = rp.Design(
         "y ~ C(arm) * C(t)" if crossed else "y ~ C(arm) + C(t)",
         pd.DataFrame(typed, columns=["arm", "t", "y", "n", "sd", "kept"]),
-        contrasts={"first": {"arm": [-1, 1], "t": {0: 1}}},
+        contrasts={"last": {"arm": [-1, 1], "t": {visits - 1: 1}}},
         **{"weights": "n", "within": "t", "corr": corr, "sd": "sd", "retention": "kept"},
         **{"covariates": int(adjusted), "covariate_r2": r2},
     )
     table = design.power(12 * sum(ratio)).set_index("term")
     covariance, pick = (corr - r2) * np.outer(sd, sd), np.eye(subjects[0][1].shape[1])
-    expected = dense_gls(subjects, covariance, pick[:1])
-    assert_allclose(table.loc["first", ["nc", "df_denom"]].tolist(), expected, rtol=1e-8)
+    expected = dense_gls(subjects, covariance, pick[[visits - 1 if crossed else 0]])
+    assert_allclose(table.loc["last", ["nc", "df_denom"]].tolist(), expected, rtol=1e-8)
     if crossed:
         nc, _ = dense_gls(subjects, covariance, pick[1:visits] - pick[0])
         assert table.loc["C(arm):C(t)", "nc"] == pytest.approx(nc, rel=1e-8)
@@ -289,6 +289,14 @@ def test_visits_follow_the_rows_and_not_their_sorted_names():
 def test_bad_options(options, message):
     with pytest.raises(ValueError, match=message):
         trial(**options)
+
+
+def test_the_limit_on_r2_is_where_the_subjects_mean_has_no_variance_left():
+    """With a common correlation of .5 over four visits, that mean has the variance .625."""
+    with pytest.raises(ValueError, match=r"must be below 0\.625"):
+        trial([1] * 4, corr=0.5, covariates=1, covariate_r2=0.625)
+    design = trial([1] * 4, corr=0.5, covariates=1, covariate_r2=0.624)
+    assert nc_per_subject(design, "arm") == pytest.approx(0.25**2 / 4 / 0.001)
 
 
 def test_too_few_would_stay():

@@ -22,8 +22,19 @@ from ..repeated_measures.formulas import group_space, subject_allocation
 from ..repeated_measures.subject_covariates import Imbalance, covariance_left, exposure_to_imbalance
 from . import inaccuracy
 
-MOST_VISITS = 24
+_MOST_VISITS = 24
 _LEAST_RETENTION = 1e-6
+
+
+def _by_group(retention: Array | None, groups: int, visits: int) -> Array:
+    if retention is None:
+        return np.ones((groups, visits))
+    if retention.min() < _LEAST_RETENTION:
+        raise ValueError(
+            f"with a retention of {retention.min():g}, next to nobody is observed at that visit; "
+            "leave it out of the means"
+        )
+    return retention.reshape(groups, visits)
 
 
 class Mmrm:
@@ -36,21 +47,14 @@ class Mmrm:
         options, model = spec.options, spec.source.model
         self.covariance = covariance_left(options)
         self.visits = visits = len(self.covariance)
-        if visits > MOST_VISITS:
+        if visits > _MOST_VISITS:
             raise ValueError(
-                f"an MMRM takes up to {MOST_VISITS} within-subject cells, since it estimates a "
+                f"an MMRM takes up to {_MOST_VISITS} within-subject cells, since it estimates a "
                 f"covariance for each pair; got {visits}. State the subjects' variances with "
                 "random= in place of within= and corr="
             )
         self.allocation = subject_allocation(spec, visits)
-        self.retention = np.ones((len(self.allocation.weights), visits))  # by group and visit
-        if options.retention is not None:
-            self.retention = options.retention.reshape(-1, visits)
-        if self.retention.min() < _LEAST_RETENTION:
-            raise ValueError(
-                f"with a retention of {self.retention.min():g}, next to nobody is observed at that "
-                "visit; leave it out of the means"
-            )
+        self.retention = _by_group(options.retention, len(self.allocation.weights), visits)
         # Σ = LΘL' for its own Cholesky factor L, and θ holds the entries of Θ. The df are the same
         # for any such parameters, and these stay accurate however high the correlations are.
         self.root = np.linalg.cholesky(self.covariance)
