@@ -236,6 +236,7 @@ def test_missed_visits_are_stated():
     paragraph = design.summary(1).paragraph
     for words in ("100% for time 0, 90% for time 1 and 75% for time 2", "MMRM", "0.6 between adj"):
         assert words in paragraph
+    assert "observations in all" not in paragraph
 
 
 def test_a_nested_term_is_no_interaction():
@@ -292,3 +293,27 @@ def test_a_unit_with_one_arm_is_not_shared():
 def test_a_contrast_of_two_means_is_told_as_their_difference(weights, words):
     design = rp.Design("y ~ arm * C(time)", VISITS, contrasts={"c": weights})
     assert words in design.summary(1, term="c").paragraph
+
+
+def test_counterbalanced_items_are_counted_by_set():
+    square = pd.DataFrame({"list": [1, 1, 2, 2], "set": [1, 2, 1, 2], "y": [0, 1, 1, 0]})
+    square["cond"] = ["plain", "primed", "primed", "plain"]
+    variances, between = (
+        {"subject": 1, "item": 1, "item:cond": 0.1},
+        {"subject": "list", "item": "set"},
+    )
+    text = flat(grouped("y ~ cond", square, "subject", variances, between, {"item": 16}))
+    assert "Each set has its own 16 items, and every subject meets them all." in text
+    assert "cond is plain, primed for list 1; primed, plain for list 2" in text
+    assert "same" not in text
+
+
+def test_items_of_one_arm_are_not_met_by_every_subject():
+    between = {"subject": "arm", "item": "arm"}
+    design = grouped("y ~ arm", ARMS, "subject", {"subject": 1, "item": 1}, between, {"item": 16})
+    assert "its own 16 items, and every subject meets all those of its arm" in flat(design)
+
+
+def test_listed_sizes_keep_their_frequencies():
+    design = grouped("y ~ arm", ARMS, "school", {"school": 0.1}, "arm", {"pupil": [30, 5, 5]})
+    assert "the values 5 and 30 have relative frequencies of 2 and 1" in flat(design)

@@ -16,6 +16,7 @@ _PREPOSITIONS = {
     **dict.fromkeys(TIMES, "at"),
     **dict.fromkeys(("arm", "group", "period", "condition", "sequence", "phase", "session"), "in"),
     **dict.fromkeys(("treatment", "diet", "drug", "variety", "method"), "with"),
+    **dict.fromkeys(("list", "set"), "in"),
     "dose": "at",
 }
 _VAGUE_LEVELS = ("yes", "no", "true", "false")

@@ -55,7 +55,8 @@ def _answer(study: Study, plan: Plan) -> list[str]:
         if held:
             sentences = [f"{opening}, and analyse {held} in each."]
         sentences += loss_sentences(study, plan)
-        if study.facts.observations != 1:
+        # With missed visits, the shares that are still observed say more than a total.
+        if study.facts.observations != 1 and study.facts.retention is None:
             total = _total(study, observations)
             sentences.append(
                 f"That makes {total} observations {'to analyse' if plan.losses else 'in all'}."
@@ -75,8 +76,7 @@ def _answer(study: Study, plan: Plan) -> list[str]:
 def _total(study: Study, observations: float) -> str:
     counts = study.facts.groups.counts if study.facts.groups else []
     varies = any(count.cv or len(set(count.sizes)) > 1 for count in counts)
-    is_expected = varies or study.facts.retention is not None
-    return f"about {whole(observations)}" if is_expected else whole(observations)
+    return f"about {whole(observations)}" if varies else whole(observations)
 
 
 def loss_sentences(study: Study, plan: Plan) -> list[str]:

@@ -105,16 +105,23 @@ def study_of(planner: Planner) -> Study:
     elif facts.groups:
         within = [str(name) for name in cells if name not in facts.groups.between]
     between = [str(name) for name in cells if name not in within]
-    schedule = _schedule(cells, between, within)
+    schedule = _schedule(facts, cells, between, within)
     return Study(spec, facts, planner.errors.allocation, cells, between, within, schedule)
 
 
-def _schedule(cells: pd.DataFrame, between: list[str], within: list[str]) -> Schedule | None:
+def _schedule(
+    facts: ErrorFacts, cells: pd.DataFrame, between: list[str], within: list[str]
+) -> Schedule | None:
     if len(between) != 1 or len(within) != 2:
         return None
     (sequence,) = between
-    # In a 2×2 crossover either column could be the period, so the one that is named so goes first.
-    ordered = sorted(within, key=lambda name: name.lower() not in ("period", *TIMES))
+    # In a Latin square either column could be the period. Then it is the one that is named so, or
+    # else the one that sorts the units within a group.
+    counts = facts.groups.counts if facts.groups else []
+    sorting = {name for count in counts for name in count.between}
+    ordered = sorted(
+        within, key=lambda name: (name.lower() not in ("period", *TIMES), name not in sorting)
+    )
     for period, treatment in itertools.permutations(ordered):
         slots = cells[[sequence, period]]
         if is_grid(slots) and not slots.duplicated().any():

@@ -2,11 +2,12 @@
 
 import itertools
 import math
+from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from ..._planning.facts import Count, Groups, Population, SampledColumn
-from ..._wording import figure, figures, level_text, percent, series
+from ..._wording import figure, level_text, percent, series
 from .cell_words import (
     by_cell,
     counted,
@@ -51,21 +52,36 @@ def nestings(study: Study, groups: Groups) -> list[Nesting]:
         own = companions(count)
         outer = [name for name in around if name in own]
         implied = set().union(*(around[name] for name in outer))
+        apart = [name for name in study.within if name in own - implied]
+        across = [name for name in study.within if name not in own | implied]
+        if study.schedule:  # whose treatment follows from the period, so one of them says it all
+            period = study.schedule.period
+            apart = [period] if period in apart else apart
+            across = [period] if across == study.within else []
+        if count.is_shared:
+            apart = [name for name in study.between if name in own - implied] + apart
         found.append(
             Nesting(
                 count,
                 holders=[name for name in outer if name not in implied],
-                apart=[name for name in _occasions(study) if name in own - implied],
-                across=[name for name in _occasions(study) if name not in own | implied],
+                apart=apart,
+                across=across,
             )
         )
-        around[count.name] = {*outer, *implied, *(own & set(study.within))}
+        around[count.name] = {*outer, *implied, *(own & set(study.cells.columns))}
     return found
 
 
-def _occasions(study: Study) -> list[str]:
-    """The columns that tell a unit's measurements apart."""
-    return [study.schedule.period] if study.schedule else study.within
+def _is_complete(study: Study) -> bool:
+    """Whether every kind of group has every combination of the other columns."""
+    kinds = len(study.cells[study.between].drop_duplicates()) if study.between else 1
+    return len(study.cells) == kinds * math.prod(study.cells[study.within].nunique().tolist())
+
+
+def _across(study: Study, names: list[str]) -> str:
+    if study.schedule or _is_complete(study):
+        return f"{preposition(names)} {_every(study, names)}"
+    return f"repeatedly, over {series(names)}"
 
 
 def each(study: Study, names: Sequence[str], with_levels: bool) -> str:
@@ -103,7 +119,7 @@ def shared_out(study: Study, nobs: float, is_first_mention: bool) -> str:
 def contents(study: Study) -> str:
     """All that a group holds, if that is as simple as "3 rooms of 8 pupils". Otherwise empty."""
     groups = study.facts.groups
-    if groups is None or study.within:
+    if groups is None or study.within or study.facts.retention is not None:
         return ""
     found = nestings(study, groups)
     chain = [[study.facts.unit], *([nesting.units.name] for nesting in found)]
@@ -152,10 +168,8 @@ def _group_sentence(study: Study, with_levels: bool) -> str:
     own = _only_one(between) if between else ""
     if not within:
         return f"Each {unit} {own}." if own else ""
-    kinds = len(study.cells[between].drop_duplicates()) if between else 1
-    is_complete = len(study.cells) == kinds * math.prod(study.cells[within].nunique().tolist())
     held = _every(study, within, with_levels)
-    if not is_complete:
+    if not _is_complete(study):
         held = f"each {one_of(within)} for which a mean is given"
     if own:
         return f"Each {unit} {own}, and is measured {preposition(within)} {held}."
@@ -197,12 +211,13 @@ def _count_sentence(study: Study, nesting: Nesting) -> str:
         verb = "is" if count.mean == 1 else "are"
         number = counted(count.mean, count.name)
         average = " (on average)" if number != _number(count) else ""
-        where = f"{preposition(across)} {_every(study, across)}"
+        where = _across(study, across)
         return f"In each {holder}, the same {number}{average} {verb} measured {where}."
     if not holders and apart:
+        own = [name for name in apart if name in study.between]
+        met = f"all those of its {one_of(own)}" if own else "them all"
         sentence = (
-            f"Each {one_of(apart)} has its own {_number(count)}, and every {study.unit} meets "
-            "them all"
+            f"Each {one_of(apart)} has its own {_number(count)}, and every {study.unit} meets {met}"
         )
     elif not holders:
         sentence = f"Every {study.unit} meets the same {_number(count)}"
@@ -212,7 +227,7 @@ def _count_sentence(study: Study, nesting: Nesting) -> str:
     else:
         sentence = f"Each {holder} has {_number(count)}"
     if across:
-        where = f"{preposition(across)} {_every(study, across)}"
+        where = _across(study, across)
         verb = "appear" if count.is_shared else "are measured"
         sentence += f", and the same {units(count.name)} {verb} {where}"
     return sentence + "."
@@ -229,9 +244,16 @@ def size_sentences(groups: Groups) -> list[str]:
                 f"{figure(count.cv)}."
             )
         elif len(set(count.sizes)) > 1:
-            sizes = series(figures(count.sizes))
-            sentences.append(f"{subject} varies, and the values {sizes} are equally likely.")
+            sentences.append(f"{subject} varies: {_sizes(count.sizes)}.")
     return sentences
+
+
+def _sizes(sizes: Sequence[float]) -> str:
+    times = dict(sorted(Counter(sizes).items()))
+    listed = series(map(figure, times))
+    if len(set(times.values())) == 1:
+        return f"the values {listed} are equally likely"
+    return f"the values {listed} have relative frequencies of {series(times.values())}"
 
 
 def population_sentences(study: Study, population: Population) -> list[str]:
