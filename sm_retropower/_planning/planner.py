@@ -16,7 +16,7 @@ from .allocation import check_size
 from .decisions.choice import t_test
 from .decisions.family import Family
 from .decisions.single_tests import FTest, TTest
-from .decisions.width import Width
+from .decisions.width import TakenAsFixed, Width
 from .error_models.selection import choose_error_model
 from .estimands import Estimands
 from .facts import ErrorFacts
@@ -85,15 +85,23 @@ class Planner:
         )
         size = checks.number("half_width", half_width, checks.POSITIVE)
         self._require_units("half_width")
-        family = self.curve().decision
+        family, fixed = self.curve().decision, self._taken_as_fixed()
         if not isinstance(family, Family):
-            return PowerCurve(self.estimands, self.errors, Width(size))
+            return PowerCurve(self.estimands, self.errors, Width(size, fixed))
         if family.adjust == "holm":
             raise ValueError(
                 "Holm's method has no confidence intervals, so half_width does not apply; pass "
                 "adjust='bonferroni' or 'tukey' to pairwise"
             )
-        return PowerCurve(self.estimands, self.errors, Width(size, family))
+        return PowerCurve(self.estimands, self.errors, Width(size, fixed, family))
+
+    def _taken_as_fixed(self) -> TakenAsFixed:
+        options = self.spec.options
+        staying = 1.0 if options.retention is None else float(options.retention.min())
+        return TakenAsFixed(
+            covariates=0 if options.random_covariates else options.covariates,
+            losses=(1 - staying) / staying / float(self.errors.allocation.shares.min()),
+        )
 
     def _require_units(self, what: str) -> None:
         self.spec.require_means(what)
@@ -230,6 +238,11 @@ class Planner:
         return Dropout(shares.pop(groups[0], 0.0), shares)
 
     def _check_names(self, argument: str, given: Mapping[Any, Any], names: list[str]) -> None:
+        if not self.spec.options.random:
+            raise ValueError(
+                f"a dict for {argument} names units of a RandomEffects, and this design has no "
+                "random="
+            )
         if not given or not set(given) <= set(names):
             raise ValueError(
                 f"a dict for {argument} must name units of the design's RandomEffects, which are "

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -15,9 +16,17 @@ from .family import Family
 _MOST_DF = 1e15
 
 
+class TakenAsFixed(NamedTuple):
+    """What a standard error is computed for, though chance moves it from one study to the next."""
+
+    covariates: int  # how many are taken as balanced
+    losses: float  # N times the relative variance of the number who stay, in the worst cell
+
+
 @dataclass(frozen=True)
 class Width:
     half_width: float
+    fixed: TakenAsFixed
     family: Family | None = None  # of pairs, whose intervals hold together
     sign = 1
     rises = False  # in a tiny study, an interval is narrow mostly by a σ that is estimated too low
@@ -77,6 +86,27 @@ class Width:
         room = (self.half_width / self._critical(sampling, sampling.df_denom, alpha) / std_err) ** 2
         v = np.minimum(df, _MOST_DF)
         return sampling.mean_power(lambda share: special.chdtr(v, v * room * np.abs(share)))
+
+    def inexact_rows(self, sampling: Sampling, power: Array) -> tuple[Array, Array]:
+        """Where the covariates, and where the losses, can move the chance by more than .03.
+
+        Both raise the squared standard error and add to its spread. A test hardly feels that, but
+        this chance does, because the spread from estimating σ is itself small.
+        """
+        df, z = sampling.df_denom, special.ndtri(np.clip(power, 1e-9, 1 - 1e-9))
+        is_joint = np.isnan(sampling.df_num)
+
+        def change(mean: Array, variance: Array) -> Array:
+            """If the log of the squared standard error gains this mean and variance."""
+            own_variance = 2 / np.minimum(df, _MOST_DF)
+            mean = np.where(is_joint, mean + np.sqrt(variance), mean)  # the widest of several
+            moved = (z * np.sqrt(own_variance) - mean) / np.sqrt(own_variance + variance)
+            found: Array = np.abs(special.ndtr(moved) - power)
+            return found
+
+        imbalance, losses = self.fixed.covariates / df, self.fixed.losses / sampling.at.nobs
+        # A comparison has at least two cells, and a lost subject's earlier visits still count.
+        return change(imbalance, 2 * imbalance / df) > 0.028, change(losses, losses / 2) > 0.04
 
     def significant(self, found: Statistics, truth: Sampling, alpha: float) -> Array:
         is_narrow = self._critical(truth, found.df_denom, alpha) * found.std_err <= self.half_width
