@@ -56,5 +56,6 @@ def population_facts(source: Exemplary, sampled: Sequence[str]) -> Population:
         sd = float(np.sqrt(chances @ (values - mean) ** 2))
         columns.append(SampledColumn(name, mean, sd, {}))
         scores[name] = (values - mean) / sd * np.sqrt(chances)
-    weighted = pd.DataFrame(scores)
-    return Population(columns, weighted.T @ weighted, len(labels))
+    weighted = np.reshape(list(scores.values()), (len(scores), len(labels)))
+    corr = pd.DataFrame(weighted @ weighted.T, list(scores), list(scores))
+    return Population(columns, corr, len(labels))

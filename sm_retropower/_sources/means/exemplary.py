@@ -148,11 +148,12 @@ def _sample_counts(cells: Cells) -> Array:
     """How often to repeat each row, so that a sample has the weights' ratio and every level."""
     expected = _SAMPLE * cells.weights / cells.weights.sum()
     if len(expected) <= MOST_COLUMNS:
-        return np.ceil(expected).astype(int)
+        counts: Array = np.ceil(expected).astype(int)
+        return counts
     if (expected == expected[0]).all():
         return np.ones(len(expected), dtype=int)
     # Among a population's many rows, rounding each up would even out their weights.
-    counts: Array = np.diff(np.round(np.cumsum(expected)), prepend=0).astype(int)
+    counts = np.diff(np.round(np.cumsum(expected)), prepend=0).astype(int)
     for _, column in cells.labels.items():
         firsts = np.unique(pd.factorize(column, sort=True)[0], return_index=True)[1]
         needed = firsts[[0, -1]] if len(firsts) > MOST_COLUMNS else firsts

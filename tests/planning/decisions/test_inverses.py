@@ -35,7 +35,8 @@ MODELS = {
 def three_arms(b, c=-0.7, **options):
     means = pd.DataFrame({"g": list("abc"), "y": [0, b, c], "sd": [1, 1.2, 0.8]})
     if "family" in options:
-        means["y"] = 2 * np.exp(means["y"])
+        # A GLM is refitted at the detectable effect, which keeps the total rate of a and b.
+        means["y"] = [5 / (1 + np.exp(b)), 5 / (1 + np.exp(-b)), 1]
     if "sampled" in options:
         means = means.merge(cells(x=[-1, 0, 3]), how="cross")
     formula = "y ~ g + x" if "sampled" in options else "y ~ g"

@@ -179,6 +179,18 @@ def test_a_pickle_holds_the_population_in_a_format_that_older_releases_refuse(tr
     )
 
 
+def test_the_report_and_the_plots(trial):
+    design = trial_design(trial)
+    nobs = design.sample_size(1).set_index("term").loc["arm:age", "nobs"]
+    assert f"{nobs:.0f}" in design.summary(1, term="arm:age").paragraph
+    assert design.plot_means().has_data()
+    table = design.power([20, 40, 80], 1)
+    drawn = [line.get_ydata()[-1] for line in rp.plot_power(table).lines]
+    assert table["power"].iloc[-1] in drawn
+    only_factors = rp.Design("y ~ arm", trial.assign(y=trial["arm"] == "a"), sampled=True)
+    assert "arm" in only_factors.summary(1).paragraph
+
+
 def test_too_many_parameters():
     people = pd.DataFrame({"g": np.arange(301), "y": 0})
     with pytest.raises(ValueError, match="301 parameters, and sampled= takes 300"):

@@ -108,7 +108,8 @@ class SampledPredictors:
 
     def spread(self, at: Points) -> Spread:
         if not len(at.nobs):
-            return Spread(*np.empty((5, SLICES, 0)), np.empty(0))
+            none = np.empty((SLICES, 0))
+            return Spread(none, none, none, none, none, np.empty(0))
         nobs = np.clip(at.nobs, self._rungs[0], self._rungs[-1])
         below = self._rungs[np.searchsorted(self._rungs, nobs, side="right") - 1]
         above = self._rungs[np.searchsorted(self._rungs, nobs)]
@@ -124,7 +125,8 @@ class SampledPredictors:
 
     def _slices(self, nobs: int, test: int, scenario: int) -> Slices:
         if not len(self.functions[test]):
-            return Slices(*np.full((4, SLICES), np.nan), np.zeros(()))
+            unknown = np.full(SLICES, np.nan)
+            return Slices(unknown, unknown, unknown, unknown, np.zeros(()))
         larger, beta = self.larger[test], self._beta[:, scenario]
         functions = self.functions[test] @ larger
         inverse, spared = self._full_fit(nobs)
