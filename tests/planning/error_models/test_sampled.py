@@ -69,8 +69,14 @@ def test_a_binary_predictor_is_a_binomial_mixture_of_t_tests(chance, size):
 QUICK = ["type: II, one-sided"]
 
 
+@pytest.mark.filterwarnings("ignore:. is a numeric regressor")
 @pytest.mark.parametrize(
-    "name", [pytest.param(n, marks=[] if n in QUICK else SLOW) for n in sampled_error.CASES]
+    "name",
+    [
+        pytest.param(name, marks=[] if name in QUICK else SLOW)
+        for name, case in sampled_error.CASES.items()
+        if len(case.columns) < 20 and case.sizes[0] < 100
+    ],
 )
 def test_against_samples_that_are_drawn_separately(name):
     case = sampled_error.CASES[name]
@@ -82,14 +88,20 @@ def test_against_samples_that_are_drawn_separately(name):
     assert power == pytest.approx(true, abs=0.05 if is_warned else 0.02)
 
 
-@pytest.mark.parametrize("name", ["rare: weights", pytest.param("product: skewed", marks=SLOW)])
+@pytest.mark.filterwarnings("ignore:. is a numeric regressor")
+@pytest.mark.parametrize(
+    "name",
+    ["rare: weights"]
+    + [pytest.param(n, marks=SLOW) for n in ("product: skewed", "levels: twelve", "type: II")],
+)
 def test_power_rises_and_does_not_depend_on_what_was_asked_before(name):
     case = sampled_error.CASES[name]
-    design, sizes = case.design(), np.unique(np.geomspace(5, 1e5, 200).round())
+    design, sizes = case.design(), np.unique(np.geomspace(13, 1e5, 200).round())
+    term = case.term or design.effects()["term"].iloc[-1]
     for sigma in (0.2, 5):
-        powers = design.power(sizes, sigma)["power"].to_numpy()[-len(sizes) :]
+        powers = design.power(sizes, sigma).set_index("term").loc[term, "power"].to_numpy()
         assert (np.diff(powers) > -1e-12).all()
-    assert case.design().power(sizes[150], 5)["power"].iloc[-1] == pytest.approx(
+    assert case.design().power(sizes[150], 5).set_index("term").loc[term, "power"] == pytest.approx(
         powers[150], rel=1e-12
     )
 

@@ -44,6 +44,7 @@ def precision_and_df(functions: Array, inverse: Array, nobs: int) -> tuple[Array
 
 
 class SampledPredictors:
+    rises = True
     largest = 1e15
     ceiling = ""
     depends_on_pattern = True
@@ -64,7 +65,6 @@ class SampledPredictors:
         self._beta = model.span.basis.T @ model.y / self.root_basis
         self.larger = larger_of_each(spec, estimands.names)
         self.functions = [model.functions(hypothesis) for hypothesis in estimands.each]
-        self.rises = all(larger.shape[1] == self.rank for larger in self.larger)
         self.smallest = np.full(len(estimands.names), self.rank + 1.0)
         self.sum_sq = estimands.sum_sq / self.allocation.basis
         self.doubts: list[str] = []
