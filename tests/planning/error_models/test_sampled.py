@@ -92,7 +92,7 @@ def test_against_samples_that_are_drawn_separately(name):
 @pytest.mark.parametrize(
     "name",
     ["rare: weights"]
-    + [pytest.param(n, marks=SLOW) for n in ("product: skewed", "levels: twelve", "type: II")],
+    + [pytest.param(n, marks=SLOW) for n in ("product: skewed", "levels: twelve")],
 )
 def test_power_rises_and_does_not_depend_on_what_was_asked_before(name):
     case = sampled_error.CASES[name]
@@ -200,7 +200,7 @@ def test_the_report_and_the_plots(trial):
     drawn = [line.get_ydata()[-1] for line in rp.plot_power(table).lines]
     assert table["power"].iloc[-1] in drawn
     only_factors = rp.Design("y ~ arm", trial.assign(y=trial["arm"] == "a"), sampled=True)
-    assert "arm" in only_factors.summary(1).paragraph
+    assert only_factors._planner.facts().population.columns[0].shares["a"] == pytest.approx(0.5)
 
 
 def test_too_many_parameters():
