@@ -54,15 +54,15 @@ class DrawnStudies:
         self._arms = np.repeat(np.arange(len(groups)), groups)
 
     def responses(self, reps: int, draw: Draw) -> Iterator[Any]:
-        """A `Study` for each scenario. A group has at least one of each count.
+        """A `Study` for each scenario. Sizes are rounded by chance, to keep their mean.
 
         The covariates are what they explain, in equal parts: each has its own effects of every
         source, and a slope of 1. If they explain nothing, they are made like the noise.
         """
         errors, layout, uniform = self._errors, self._errors.layout, self._rng.random
         counts = draw_counts(errors.random, errors.counts, (reps, len(self._arms)), uniform)
-        counts = np.maximum(np.rint(counts), 1)
-        places = Places(layout, self._arms, counts.max(axis=(0, 1)))
+        counts = np.floor(counts.round(9) + uniform(counts.shape))
+        places = Places(layout, self._arms, counts.max(axis=(0, 1), initial=1))
         observed, row = places.observed(counts, uniform), places.rows(reps, uniform)
         explained = np.array([source.explained for source in layout.sources])
         noise = self._noise(places, row, 1 - explained, draw)

@@ -107,8 +107,9 @@ class MixedModel:
 
     @property
     def group_size(self) -> float:
-        """The mean number of observations that are planned for a group."""
-        return float(self.allocation.shares[self.layout.kind].sum() * self.counts.prod())
+        """The mean number of observations that a group gives."""
+        cells = self.allocation.shares[self.layout.kind] @ self.layout.retention
+        return float(cells * self.counts.prod())
 
     def residual_sd(self, sigma: Array) -> Array:
         """What the groups' shares of a total SD, and the covariates, leave of σ."""
@@ -119,7 +120,9 @@ class MixedModel:
         """The variances that the covariates leave, over the residual's."""
         if self.random.icc:
             return np.tile(self._variances / self._variances[-1], (len(sigma), 1))
-        ratios = self._variances[:-1] / self.residual_sd(sigma)[:, None] ** 2
+        sd = self.residual_sd(sigma)[:, None]
+        with np.errstate(over="ignore"):
+            ratios = self._variances[:-1] / sd / sd
         return np.column_stack([ratios, np.ones(len(sigma))])
 
     def loadings(self, source: Source, sigma: float) -> Array:

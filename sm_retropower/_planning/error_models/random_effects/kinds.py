@@ -9,9 +9,10 @@ from ...._core.distributions.quadrature import chi2_nodes
 from ...._core.mixed.mixture import same_moments, stays
 from ...._sources.variances.drawing_stages import joint_codes
 from ...._sources.variances.over_cells import RandomLayout
-from ...._sources.variances.statement import RandomEffects, varying_counts
+from ...._sources.variances.statement import RandomEffects, components, varying_counts
 
-_GAMMA_NODES = 25
+# Crossed effects join all the sizes in one block, whose cost is the cube of their number.
+_GAMMA_NODES, _GAMMA_NODES_IF_CROSSED = 25, 7
 
 
 class Kind(NamedTuple):
@@ -73,7 +74,9 @@ def kinds_by_size(random: RandomEffects) -> Sizes:
         return Sizes(np.ones((1, len(random.counts))), np.ones(1))
     name = varying_counts(random)[0]
     if name in random.cv:
-        nodes, chance = chi2_nodes(np.array([2 / random.cv[name] ** 2]), _GAMMA_NODES)
+        is_crossed = any(random.groups not in c.grouping for c in components(random))
+        number = _GAMMA_NODES_IF_CROSSED if is_crossed else _GAMMA_NODES
+        nodes, chance = chi2_nodes(np.array([2 / random.cv[name] ** 2]), number)
         sizes = np.maximum(nodes[:, 0], 1e-30)
     else:
         sizes, times = np.unique(random.counts[name], return_counts=True)

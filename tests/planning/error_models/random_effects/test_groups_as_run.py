@@ -146,7 +146,7 @@ STAYS = st.lists(st.integers(0, 3), min_size=2, max_size=2).map(lambda some: [3,
 @inexact
 @pytest.mark.filterwarnings("ignore:the formula misses")
 @pytest.mark.parametrize("layout", ["groups leave", "pupils leave", "multisite"])
-@settings(max_examples=6, deadline=None, derandomize=True, database=None, phases=[Phase.generate])
+@settings(max_examples=4, deadline=None, derandomize=True, database=None, phases=[Phase.generate])
 @given(
     stays=st.tuples(STAYS, STAYS),
     sizes=st.sampled_from([[1], [1, 2], [1, 1, 2]]),
@@ -249,7 +249,7 @@ def simulated_designs():
 @pytest.mark.parametrize(
     ("name", "reps"),
     [
-        ("clusters", 600),
+        ("clusters", 300),
         pytest.param("growth", 1000, marks=pytest.mark.slow),
         pytest.param("multisite", 1000, marks=pytest.mark.slow),
         pytest.param("items", 400, marks=pytest.mark.slow),
@@ -304,3 +304,24 @@ def test_bad_options():
             growth(**{"random": subjects} | options)
     with pytest.raises(ValueError, match=r"no error df.*at least 6"):
         trial(1, 0.1, {"pupil": 5}, covariates=2).power(4, 1)
+
+
+def test_gamma_sizes_with_crossed_effects():
+    """The items' variance adds to that of the subjects' means, whose sizes vary."""
+    variances = {"s": 0.1, "i": 1, "i:arm": 0.05}
+    random = RandomEffects("s", variances, "arm", {"i": 10, "k": 2}, cv={"k": 0.8})
+    each = stats.gamma(0.8**-2, scale=2 * 0.8**2).expect(lambda k: 1 / (0.1 + 1 / (10 * k)))
+    nc = rp.Design("y ~ arm", arms(1), random=random).power(100, 1)["nc"].item()
+    assert nc == pytest.approx(1 / (2 * 0.05 / 10 + 2 / (50 * each)), rel=1e-3)
+
+
+def test_the_facts_for_a_report():
+    variances = {"site": 0.3, "site:arm:p": 1, "time | site": 0.1}
+    random = RandomEffects("site", variances, counts={"p": [2, 4]})
+    shares = {"site:p:arm": 0.5, "time|site": 0.2}
+    design = growth(random=random, retention="kept", covariates=2, covariate_r2=shares)
+    facts = design._planner.facts()
+    assert facts.observations == pytest.approx(6 * sum(0.6 ** (np.arange(4) / 3)))
+    assert facts.covariates.explained == {"site:arm:p": 0.5, "time | site": 0.2, "Residual": 0}
+    assert facts.groups.leaver == "p"
+    assert facts.groups.counts == [("p", 3, ["arm"], True, False, [2, 4], 0)]

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import sm_retropower as rp
 from sm_retropower import RandomEffects
@@ -96,3 +97,20 @@ def test_too_many_rows_are_refused_at_once():
     random = RandomEffects("g", {"g": 1, "g:k": 1}, counts=dict.fromkeys("abcdefhijl", 2))
     with pytest.raises(ValueError, match="numbers, and the limit is 100,000,000"):
         rp.Design("y ~ arm", means[:1000], random=random)
+
+
+def test_chance_imbalance_in_a_small_trial():
+    """Three covariates of the schools alone: with 5 schools an arm, they cost much power."""
+    random = RandomEffects("school", icc=0.2, between="arm", counts={"pupil": 12})
+    design = rp.Design("y ~ arm", ARMS, random=random, covariates=3, covariate_r2={"school": 0.5})
+    with pytest.warns(rp.PowerWarning, match="classical ANOVA's.*unbalanced by chance"):
+        design.detectable(10, 1, power=0.95)
+    assert design.detectable(80, 1, power=0.95)["scale"].item() > 1
+
+
+def test_a_skewed_predictor_of_the_groups():
+    x = np.exp(stats.norm.ppf((np.arange(500) + 0.5) / 500))
+    random = RandomEffects("s", {"s": 1}, "x", {"k": 2})
+    design = rp.Design("y ~ x", {"x": x, "y": 0.2 * x}, random=random, sampled="x")
+    with pytest.warns(rp.PowerWarning, match=INEXACT):
+        design.power(60, 1)

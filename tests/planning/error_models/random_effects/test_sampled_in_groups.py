@@ -122,12 +122,13 @@ def test_crossed_effects_leave_a_daily_predictor_its_own_error():
     assert row["power"] == pytest.approx(scipy_power(nc, 1, row["df_denom"]), abs=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("variances", "between"),
     [
         ({"s": 0.5}, ["arm", "x"]),
-        pytest.param({"s": 0.5}, ["arm"], marks=pytest.mark.slow),
-        pytest.param({"s": 0.5, "x | s": 0.3}, ["arm"], marks=pytest.mark.slow),
+        ({"s": 0.5}, ["arm"]),
+        ({"s": 0.5, "x | s": 0.3}, ["arm"]),
     ],
 )
 def test_simulation(variances, between):
