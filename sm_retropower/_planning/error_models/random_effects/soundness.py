@@ -50,11 +50,16 @@ def check_precision(
             )
 
 
-def typical_fit(errors: "MixedModel", groups: float, counts: Array, ratio: float = 1.0) -> Gls:
-    """At variances that are all alike, for questions that do not depend on their values."""
+def typical_fit(
+    errors: "MixedModel", groups: Array | float, counts: Array, ratio: float = 1.0
+) -> Gls:
+    """With `groups` in each arm, and every variance `ratio` times the residual's.
+
+    That serves for questions that do not depend on the variances' values.
+    """
     alike = variances_of([np.eye(len(source.covariance)) for source in errors.layout.sources])
     alike[:-1] *= ratio
-    each_arm = np.full((1, len(errors.allocation.weights)), float(groups))
+    each_arm = np.full((1, len(errors.allocation.weights)), groups, dtype=float)
     return errors.solve(each_arm, counts[None], alike[None])[0]
 
 
@@ -88,10 +93,7 @@ def smallest_size(errors: "MixedModel") -> float:
 
 def _least_df(errors: "MixedModel", nobs: float) -> float:
     """The fewest error df of a test, where the random effects are large."""
-    alike = variances_of([np.eye(len(source.covariance)) for source in errors.layout.sources])
-    alike[:-1] *= 100
-    groups, counts = nobs * errors.allocation.shares, np.minimum(errors.counts, 1e6)
-    fit = errors.solve(groups[None], counts[None], alike[None])[0]
+    fit = typical_fit(errors, nobs * errors.allocation.shares, np.minimum(errors.counts, 1e6), 100)
     known, tests = expected_uncertainty(fit), np.flatnonzero(errors.estimands.df > 0).tolist()
     return float(np.min([errors.wald(fit, known, t).df_denom[0] for t in tests], initial=np.inf))
 

@@ -25,7 +25,7 @@ from ...._core.mixed.reml import component_parts, entries
 from ...._sources.variances.over_cells import RandomLayout
 from .kinds import Kind, Sizes, kinds_by_stay, mean_and_scatter
 
-MOST_ROWS = 3_000
+_MOST_ROWS, _MOST_ARMS = 3_000, 10_000
 _MOST_VALUES = 100_000_000
 
 
@@ -41,6 +41,11 @@ class Strata:
     """The columns of x are those of the model matrix, and then the misfit of each scenario."""
 
     def __init__(self, layout: RandomLayout, sizes: Sizes):
+        if (arms := layout.kind.max() + 1) > _MOST_ARMS:
+            raise ValueError(
+                f"the columns in between have {arms:,} combinations, and the limit is "
+                f"{_MOST_ARMS:,}. If the groups are drawn from those rows, pass sampled="
+            )
         self.layout, self.sizes, self.kinds = layout, sizes, kinds_by_stay(layout)
         self._x, self._scatter = mean_and_scatter(layout)
         # For each variance or covariance in θ, what its source is like.
@@ -58,10 +63,10 @@ class Strata:
         rows = max(len(kind.cell) for kind in self.kinds)
         if self._is_shared.any():
             rows = self._joined_rows
-        if rows > MOST_ROWS:
+        if rows > _MOST_ROWS:
             raise ValueError(
                 f"the random effects link {rows:,} rows of the means, and the limit is "
-                f"{MOST_ROWS:,}. Each length of stay counts anew and, with crossed effects, each "
+                f"{_MOST_ROWS:,}. Each length of stay counts anew and, with crossed effects, each "
                 "size. List each cell once, and repeat the rows with counts="
             )
         if self.values() > _MOST_VALUES:

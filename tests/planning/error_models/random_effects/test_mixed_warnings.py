@@ -94,6 +94,8 @@ def test_too_many_rows_are_refused_at_once():
     random = RandomEffects("g", {"g": 1, "k": 1})
     with pytest.raises(ValueError, match="30,000 rows of the means, and the limit is 3,000"):
         rp.Design("y ~ arm", means, random=random)
+    with pytest.raises(ValueError, match="30,000 combinations, and the limit is 10,000"):
+        rp.Design("y ~ arm", means, random=RandomEffects("g", {"g": 1}, ["k", "arm"], {"n": 2}))
     random = RandomEffects("g", {"g": 1, "g:k": 1}, counts=dict.fromkeys("abcdefhijl", 2))
     with pytest.raises(ValueError, match="numbers, and the limit is 100,000,000"):
         rp.Design("y ~ arm", means[:1000], random=random)
