@@ -317,3 +317,10 @@ def test_items_of_one_arm_are_not_met_by_every_subject():
 def test_listed_sizes_keep_their_frequencies():
     design = grouped("y ~ arm", ARMS, "school", {"school": 0.1}, "arm", {"pupil": [30, 5, 5]})
     assert "the values 5 and 30 have relative frequencies of 2 and 1" in flat(design)
+
+
+def test_a_population_may_be_of_factors_alone():
+    design = rp.Design("y ~ water * variety", FIELD, sampled=True)
+    assert "water (dry: 50%, wet: 50%)" in design.summary(1).paragraph
+    drawn = [line.get_ydata() for line in design.plot_means().lines]
+    assert np.allclose(drawn, [[0, 1], [0.5, 2.5]])

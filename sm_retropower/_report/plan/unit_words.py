@@ -268,9 +268,10 @@ def population_sentences(study: Study, population: Population) -> list[str]:
         for (i, first), (j, second) in itertools.combinations(enumerate(numeric), 2)
     ]
     real = [pair for pair in pairs if abs(pair[2]) >= _NEGLIGIBLE_CORRELATION]
+    if not pairs:
+        return [sentence]
     if not real:
-        unrelated = f"There is no correlation between {series(numeric)}."
-        return [sentence, unrelated] if pairs else [sentence]
+        return [sentence, f"There is no correlation between {series(numeric)}."]
     if len(real) > _MOST_CORRELATIONS:
         values = [value for _, _, value in pairs]
         return [sentence, f"Their correlations run from {min(values):.2f} to {max(values):.2f}."]
