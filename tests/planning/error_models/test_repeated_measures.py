@@ -282,3 +282,13 @@ def test_imbalance_gets_a_warning_where_it_costs_03():
     loss = balanced["power"] - mixed(**options, random_covariates=True).power(18, 0.6)["power"]
     assert (loss > 0.03).tolist() == [False, False, True]
     mixed(**options).power(90, 1.5)
+
+
+def test_rare_large_imbalances_count_where_power_is_high():
+    means = cells(g=["a", "b"], t=["t1", "t2"]).assign(m=[0, 0, 2, 2])
+    options = {"within": "t", "corr": 0.5, "covariates": 3}
+    with pytest.warns(rp.PowerWarning, match="cost 'g' with 16"):
+        balanced = rp.Design("m ~ g * t", means, **options).power(16, 1)["power"][0]
+    drawn = rp.Design("m ~ g * t", means, **options, random_covariates=True).power(16, 1)
+    assert balanced > 0.98
+    assert balanced - drawn["power"][0] > 0.03

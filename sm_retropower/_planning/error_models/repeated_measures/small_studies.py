@@ -10,17 +10,21 @@ from ...parts import Sampling
 
 # A little below .03, since the errors are only estimated.
 LARGEST_QUIET_ERROR = 0.028
+_NEGLIGIBLE = 1e-3
 
 
 def power_change(
     sampling: Sampling,
     level: Array,
     power: Array,
-    nc_share: Array | float = 1.0,
+    nc_share: Array,
     f_factor: Array | float = 1.0,
 ) -> Array:
     """For F tests with this power: its change if λ and the statistic are multiplied so."""
     u, v = sampling.df_num, sampling.df_denom
+    departure = np.abs(nc_share - 1) + np.abs(f_factor - 1)
+    if not (departure > _NEGLIGIBLE).any():
+        return np.zeros(np.broadcast(departure, power).shape)
     critical = f_critical(level, u, v)
     # Near 1, the power no longer tells λ. The least λ that has it shows the largest change.
     power = np.clip(power, level, 1 - 1e-9)

@@ -58,8 +58,8 @@ class Imbalance(NamedTuple):
         share: Array = beta / (beta + self.exposure * (1 - beta))
         return share
 
-    def efficiency(self) -> Efficiency:
-        beta, weights = beta_nodes(np.minimum(self.df, 1e12) / 2, self.covariates / 2, 53)
+    def efficiency(self, nodes: int = 53) -> Efficiency:
+        beta, weights = beta_nodes(np.minimum(self.df, 1e12) / 2, self.covariates / 2, nodes)
         return Efficiency(self._share_of_nc(np.maximum(beta, 1e-300)), weights)
 
     def typical_share(self) -> Array:
@@ -67,7 +67,8 @@ class Imbalance(NamedTuple):
         return self._share_of_nc(self.df / (self.df + self.covariates))
 
     def caveat(self, sampling: Sampling, names: list[str], level: Array, power: Array) -> str:
-        loss = -power_change(sampling, level, power, nc_share=self.typical_share())
+        shares, weights = self.efficiency(nodes=8)
+        loss = -weights @ power_change(sampling, level, power, shares)
         if not (is_off := loss > LARGEST_QUIET_ERROR).any():
             return ""
         return (
