@@ -31,8 +31,8 @@ def by_refits(fit, name, size):
     ("formula", "family"),
     [
         (FORMULA, F.Binomial()),
-        (FORMULA, F.Binomial(L.CLogLog())),
-        ("ptl ~ smoke + age", F.NegativeBinomial(alpha=0.5)),
+        pytest.param(FORMULA, F.Binomial(L.CLogLog()), marks=pytest.mark.slow),
+        pytest.param("ptl ~ smoke + age", F.NegativeBinomial(alpha=0.5), marks=pytest.mark.slow),
         ("lwt ~ smoke + age", F.Gamma(L.Log())),
     ],
 )

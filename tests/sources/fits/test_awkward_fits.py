@@ -85,13 +85,13 @@ def test_an_empty_first_cell_under_a_pseudo_inverse(model):
 
 
 @pytest.mark.filterwarnings("ignore:statsmodels' coefficients")
-@pytest.mark.parametrize("seed", range(4))
-def test_a_robust_covariance_under_a_pseudo_inverse(seed):
-    data = two_way(seed, 3000).query("a != '0' or b != '0'")
-    fit = quietly(smf.ols("y ~ a * b + x", data).fit, cov_type="HC3")
-    sound = smf.ols("y ~ I(a + b) + x", data.astype({"a": object, "b": object})).fit(cov_type="HC3")
+@pytest.mark.parametrize(("seed", "method"), [(0, "pinv"), (1, "pinv"), (2, "qr")])
+def test_a_robust_covariance_under_a_pseudo_inverse(seed, method):
+    data = two_way(seed, 3000, (2, 3)).query("a != '0' or b != '0'")
+    fit = quietly(smf.ols("y ~ a * b", data).fit, method, cov_type="HC3")
+    sound = smf.ols("y ~ 0 + C(a + b)", data).fit(cov_type="HC3").f_test([1, -1, 0, -1, 1])
     table = rp.effects(fit, typ=2, robust=True)
-    assert_allclose(table.loc["x", ["F", "df_denom"]], [sound.tvalues["x"] ** 2, sound.df_resid])
+    assert_allclose(table.loc["a:b", ["F", "df_denom"]], [sound.fvalue, sound.df_denom])
 
 
 @pytest.fixture
