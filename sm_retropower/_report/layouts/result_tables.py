@@ -6,7 +6,7 @@ import pandas as pd
 from ..._core.arrays import Array
 from .document import Table
 
-_COUNTS = ("df", "df_num", "df_denom", "lsn", "nobs", "nobs_enrolled")
+_COUNTS = ("df", "df_num", "df_denom", "lsn", "nobs")
 # These are in the response's units, which may be tiny.
 _IN_UNITS = ("sum_sq", "estimate", "std_err", "detectable", "detectable_below", "deviance")
 
@@ -33,7 +33,7 @@ def _number(column: str, value: float, is_whole: bool) -> str:
         return f"{value:.4f}" if value >= 1e-4 else "<.0001"
     if column.startswith("power"):
         return f"{value:.3f}" if value < 0.9995 else ">.999"
-    if column in _COUNTS and value < 1e7:
+    if (column in _COUNTS or column.endswith("_enrolled")) and value < 1e7:
         return f"{value:.{0 if is_whole else 2}f}"
     if column in _IN_UNITS:
         is_extreme = abs(value) >= 1e8 or 0 < abs(value) < (0.1 if column == "sum_sq" else 0.01)

@@ -11,8 +11,7 @@ from ..._warnings import warn
 from ..record import FIXED_EFFECTS
 from .inference import Fit, Test
 from .matrices import SUPPORTED, FitData, read_matrices, statsmodels_class
-from .robust import has_robust_covariance as has_robust_covariance
-from .robust import require_robust_covariance, robust_inference
+from .robust import has_robust_covariance, require_robust_covariance, robust_inference
 from .solution import check_solution
 
 PASS_ROBUST = "For tests from that covariance, pass robust=True"

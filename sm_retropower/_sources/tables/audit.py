@@ -12,7 +12,8 @@ from ..._hypotheses.sums_of_squares import term_hypotheses
 from ..._warnings import warn
 from ..._wording import joined, listed
 from ..fits.inference import Fit
-from ..fits.least_squares import Classical, has_robust_covariance
+from ..fits.least_squares import Classical
+from ..fits.robust import has_robust_covariance
 from ..model_terms import column_name
 from ..record import REPEATED, Effects, make_effects
 from ..typed_text import rounding

@@ -47,6 +47,7 @@ def chi_squared_effects(sheet: Sheet, nobs: Any) -> Reading:
         f=over(statistic, u).values,
         origin="χ² tests as given in the table, each as F = χ²/df on infinite error df.",
         assumptions="Assumes that the sample is large enough for each statistic to be χ².",
+        is_glm=True,
     )
     return Reading(effects, sheet.positions)
 

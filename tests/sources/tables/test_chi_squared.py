@@ -132,3 +132,14 @@ def test_the_other_functions(function):
     typed = {"F": DROPS / DF, "df_num": DF, "df_denom": np.inf, "nobs": 54}
     expected = function(r_table("poisson Anova LR", index_col=0)[[]].assign(**typed))
     assert_allclose(found.select_dtypes("number"), expected.select_dtypes("number"), rtol=1e-6)
+
+
+def test_a_glms_table_has_no_share_of_variance_and_is_not_audited():
+    fit = smf.poisson("breaks ~ wool + tension", rp.datasets.warpbreaks()).fit(disp=0)
+    table = fit.wald_test_terms(scalar=True).table
+    with pytest.raises(ValueError, match="GLM"):
+        rp.effect_sizes(rp.effects(table, nobs=54))
+    with pytest.raises(ValueError, match=r"least-squares fit; use anova_power\(fit\)"):
+        rp.add_power(table, fit=fit)
+    wald = rp.anova_power(rp.effects(fit, test="wald"))
+    assert rp.add_power(table, nobs=54)["lsn"][1:].tolist() == wald["lsn"].tolist()
