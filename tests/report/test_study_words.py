@@ -324,3 +324,9 @@ def test_a_population_may_be_of_factors_alone():
     assert "water (dry: 50%, wet: 50%)" in design.summary(1).paragraph
     drawn = [line.get_ydata() for line in design.plot_means().lines]
     assert np.allclose(drawn, [[0, 1], [0.5, 2.5]])
+
+
+@pytest.mark.parametrize("contrast", ["time", "time = 0"])
+def test_a_contrast_that_is_a_coefficient_is_named_so(contrast):
+    design = rp.Design("y ~ time", VISITS[3:], contrasts={"c": contrast})
+    assert "a value of 0.4 for the coefficient of time," in design.summary(1, term="c").paragraph

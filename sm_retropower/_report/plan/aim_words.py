@@ -149,8 +149,8 @@ def effect_of(study: Study, plan: Plan) -> Effect:
 def _tested_coefficient(study: Study, contrast: str) -> str:
     """Its name, if the contrast is one coefficient. Otherwise empty."""
     source, words = study.spec.source, study.spec.contrasts.get(contrast, "")
-    by_words = {f"the departure from {name} = 0": name for name in source.names}
-    label = by_words.get(words, words.removeprefix("the coefficient of "))
+    by_words = {f"the departure from {name}": name for name in source.names}
+    label = by_words.get(words.removesuffix(" = 0"), words.removeprefix("the coefficient of "))
     if label == words:
         return ""
     if label == "Intercept":
