@@ -71,6 +71,12 @@ def smallest_size(errors: "MixedModel") -> float:
             "a random slope on a sampled predictor does not go with crossed effects; list the "
             "predictor's values in the means, as a column that is set"
         )
+    if (errors.counts[layout.subject_count] == 1).any() and layout.retention.min() < 1:
+        raise ValueError(
+            f"with retention, {layout.subject.name!r} is who leaves, and its count must be 2 or "
+            f"more. If each {errors.random.groups} is one subject, drop that count, and add its "
+            "variance to the groups'"
+        )
     # A count of 1 only merges two levels, which leaves their sum to be estimated. The upper limit
     # keeps the digits that tell whether anything is known.
     counts, stayers = np.clip(errors.counts, 2, 1e6), layout.retention.min()

@@ -291,6 +291,7 @@ def test_a_study_that_loses_a_whole_cell_finds_nothing():
 def test_bad_options():
     subjects = RandomEffects("s", {"s": 1}, "arm")
     patients = RandomEffects("site", {"site": 1, "site:p": 1}, counts={"p": 5})
+    alone = RandomEffects("s", {"s": 1, "s:p": 1}, "arm", {"p": 1})
     for options, message in [
         ({"covariates": 1, "covariate_r2": 0.3}, r"a dict.*\{'s': 0.3, 'Residual': 0.3\}"),
         ({"covariates": 1, "covariate_r2": {"arm": 0.3}}, "'arm'.*are 's', 'Residual'"),
@@ -298,6 +299,7 @@ def test_bad_options():
         ({"covariates": 1, "covariate_r2": {"s": 0.1, "1 | s": 0.2}}, "twice"),
         ({"covariate_r2": {"s": 0.3}}, "needs covariates="),
         ({"random": RandomEffects("s", {"s": 1}), "retention": "kept"}, "rises.*between='arm'"),
+        ({"random": alone, "retention": "kept"}, "'p' is who leaves.*drop that count"),
         ({"random": patients, "retention": "kept"}, r"of one p, .*between=\{'patient': 'arm'\}"),
     ]:
         with pytest.raises(ValueError, match=message):

@@ -89,6 +89,7 @@ def test_a_variance_that_swamps_the_residual_is_right_or_refused():
     assert whole["nc"].item() == pytest.approx(0.09 * 10 / 1e16)
 
 
+@pytest.mark.filterwarnings("ignore:'k' has many values")
 def test_too_many_rows_are_refused_at_once():
     means = pd.DataFrame({"k": range(30_000), "arm": ["a", "b"] * 15_000, "y": [0, 1] * 15_000})
     random = RandomEffects("g", {"g": 1, "k": 1})
