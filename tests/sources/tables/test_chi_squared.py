@@ -131,6 +131,8 @@ def test_the_other_functions(function):
     found = function(rp.effects(r_table("poisson Anova LR"), nobs=54))
     typed = {"F": DROPS / DF, "df_num": DF, "df_denom": np.inf, "nobs": 54}
     expected = function(r_table("poisson Anova LR", index_col=0)[[]].assign(**typed))
+    if function is rp.anova_power:  # a table of χ² is laid out as a GLM's is
+        expected["F"] *= DF
     assert_allclose(found.select_dtypes("number"), expected.select_dtypes("number"), rtol=1e-6)
 
 
@@ -139,7 +141,7 @@ def test_a_glms_table_has_no_share_of_variance_and_is_not_audited():
     table = fit.wald_test_terms(scalar=True).table
     with pytest.raises(ValueError, match="GLM"):
         rp.effect_sizes(rp.effects(table, nobs=54))
-    with pytest.raises(ValueError, match=r"least-squares fit; use anova_power\(fit\)"):
+    with pytest.raises(ValueError, match="pass nobs= in place of fit="):
         rp.add_power(table, fit=fit)
     wald = rp.anova_power(rp.effects(fit, test="wald"))
     assert rp.add_power(table, nobs=54)["lsn"][1:].tolist() == wald["lsn"].tolist()
