@@ -7,7 +7,7 @@ that gives a significant result. Neither knows which variant of the other it is 
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol, runtime_checkable
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -106,11 +106,11 @@ UNTESTABLE = Statistics(*np.full((5, 1), np.nan))
 class Simulator(Protocol):
     """Studies of one size and σ."""
 
-    def responses(self, reps: int, draw: Draw) -> Iterator[Array]:
-        """For each scenario in turn, that many studies along the first axis."""
+    def responses(self, reps: int, draw: Draw) -> Iterator[Any]:
+        """For each scenario in turn, that many studies: their responses, or a record with them."""
 
-    def statistics(self, y: Array) -> list[Statistics]:
-        """Analyse the studies along the first axis, and give each test's results."""
+    def statistics(self, y: Any, /) -> list[Statistics]:
+        """Analyse those studies, and give each test's results."""
 
 
 class ErrorModel(Protocol):
@@ -141,7 +141,14 @@ class VariesWithEffect(Protocol):
 
     def effect_size(self, at: Points) -> float: ...
 
-    def sampling_at_size(self, at: Points, size: float) -> Sampling: ...
+    def sampling_at_size(self, at: Points, size: float) -> Sampling | None:
+        """None if no means have an effect of that size."""
+
+    def caveat(self, at: Points, null: Array, level: Array, power: Array) -> str:
+        """As `Sampling.caveat`, at any points whose tests apply.
+
+        `null` is the departure at which the null hypothesis begins, and NaN for an interval.
+        """
 
 
 class Decision(Protocol):

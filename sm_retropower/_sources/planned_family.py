@@ -18,6 +18,7 @@ _BY_WORD = {
     "gamma": ("Gamma", "Log"),
 }
 _PARAMETERS = ("alpha", "var_power", "power")
+_VARIANCE_POWERS = {"Gaussian": 0, "Poisson": 1, "Gamma": 2, "InverseGaussian": 3}
 _OF_COUNTS = ("Poisson", "NegativeBinomial")
 
 
@@ -40,9 +41,16 @@ class PlannedFamily(NamedTuple):
     def is_count(self) -> bool:
         return self.name in _OF_COUNTS
 
+    @property
+    def variance_power(self) -> float:
+        """For a family whose variance is a power of its mean."""
+        return self.parameters.get("var_power", _VARIANCE_POWERS.get(self.name, np.nan))
+
     def build(self) -> GlmFamily:
         link = getattr(links, self.link)(**self.link_parameters)
-        return GlmFamily(getattr(families, self.name)(link, check_link=False, **self.parameters))
+        family = getattr(families, self.name)(link, check_link=False, **self.parameters)
+        family.safe_links = [type(link)]  # a design's means are checked, so a GLM need not warn
+        return GlmFamily(family)
 
 
 def read_family(family: Any) -> PlannedFamily | None:

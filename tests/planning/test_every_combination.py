@@ -1,7 +1,11 @@
 """Every error model with every decision: computed power agrees with `simulate`, or is refused."""
 
+import warnings
+
 import numpy as np
 import pytest
+import statsmodels.api as sm
+from scipy import special
 
 import sm_retropower as rp
 from tests.support import case, cells, one_way
@@ -10,6 +14,10 @@ MEANS = cells(g=["a", "b", "c"], t=["t1", "t2"])
 MEANS = MEANS.assign(
     y=[0, 0.1, 0.3, 0.6, 0.7, 1], sd=[1, 1.2, 0.8, 1.5, 1, 0.7], by_time=[1, 1.3] * 3
 )
+MEANS = MEANS.assign(
+    risk=special.expit(MEANS["y"] - 0.5), rate=np.exp(MEANS["y"]), kept=[1, 0.8] * 3
+)
+UNEVEN = rp.RandomEffects("site", {"site": 0.5}, between="g", counts={"k": [1, 2, 5]})
 SITES = rp.RandomEffects("site", {"site": 0.5}, between="g", counts={"k": 2})
 # The options of Design, the size, whether the pairs share a variance, and any known inaccuracy.
 ERROR_MODELS = {
@@ -30,7 +38,17 @@ ERROR_MODELS = {
     ),
     "unequal variances": ({"sd": "sd"}, 120, False, 0.016),
     "random effects": ({"random": SITES}, 48, True, 0),
+    "clusters that vary": ({"random": UNEVEN}, 60, False, 0.02),
+    "sampled": ({"sampled": "t"}, 90, False, 0.01),
+    "mmrm": ({"within": "t", "corr": 0.4, "retention": "kept"}, 60, False, 0.02),
+    "binomial": ({"family": "binomial"}, 360, True, 0.02),
+    "poisson": ({"family": "poisson", "exposure": 2}, 72, True, 0.02),
+    "negative binomial": ({"family": sm.families.NegativeBinomial(alpha=0.5)}, 144, True, 0.02),
+    "gamma": ({"family": "gamma", "dispersion": 0.5}, 90, True, 0.02),
 }
+# These run with every decision by default, and the others with a few.
+QUICK = list(ERROR_MODELS)[:6]
+ITERATIVE = ("random effects", "clusters that vary", "sampled", "mmrm", "gamma")
 EQUIVALENT = {"alternative": "equivalent", "margin": (-0.9, 1.3)}
 # The arguments of pairwise, if any, and those of the call.
 DECISIONS = {
@@ -47,20 +65,35 @@ DECISIONS = {
     "one-sided tukey": ({}, {"alternative": "larger"}),
     "dunnett with a margin": ({"control": "c"}, {"alternative": "smaller", "margin": 0.2}),
     "equivalent pairs": ({"adjust": "bonferroni"}, EQUIVALENT),
+    "width": (None, {"half_width": None}),
     "refused": ({}, EQUIVALENT),
 }
 
 
 def build(error_model, decision):
     options, pairs = ERROR_MODELS[error_model][0], DECISIONS[decision][0]
-    design = rp.Design("y ~ g * t", MEANS, contrasts={"c": {"g": [-1, 0, 1]}}, **options)
-    return design if pairs is None else design.pairwise(
-        "g", **pairs
-    ), None if "sd" in options else 1
+    response = "y"
+    if "family" in options:
+        response = "risk" if error_model == "binomial" else "rate"
+    design = rp.Design(f"{response} ~ g * t", MEANS, contrasts={"c": {"g": [-1, 0, 1]}}, **options)
+    if pairs is not None:
+        design = design.pairwise("g", **pairs)
+    return design, None if {"sd", "family"} & set(options) else 1
 
 
-@pytest.mark.parametrize("decision", DECISIONS)
-@pytest.mark.parametrize("error_model", ERROR_MODELS)
+def combinations(decisions, by_default):
+    return [
+        pytest.param(
+            model,
+            decision,
+            marks=() if model in QUICK or decision in by_default else pytest.mark.slow,
+        )
+        for model in ERROR_MODELS
+        for decision in decisions
+    ]
+
+
+@pytest.mark.parametrize(("error_model", "decision"), combinations(DECISIONS, ["F", "dunnett"]))
 def test_power_agrees_with_simulation(error_model, decision):
     (design, sigma), (pairs, options) = build(error_model, decision), DECISIONS[decision]
     _, nobs, shared, allowance = ERROR_MODELS[error_model]
@@ -68,10 +101,22 @@ def test_power_agrees_with_simulation(error_model, decision):
         with pytest.raises(ValueError, match="cannot be adjusted by 'tukey'"):
             design.simulate(nobs, sigma, **options)
         return
-    reps = 2_500 if error_model == "random effects" else 10_000
+    reps = 2_500 if error_model in ITERATIVE else 10_000
+    if decision == "width":  # a little above the usual one
+        margins = design.detectable(nobs, sigma, power=0.5, margin=0)["detectable"]
+        options = {"half_width": 1.05 * margins.iloc[-1]}
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            design.power(nobs, sigma, **options)
+        allowance += 0.15 if caught else 0.015
     table = design.simulate(nobs, sigma, reps=reps, rng=7, **options)
     if pairs is None:
-        missing = [bool(options), "margin" in options, bool(options), False]
+        missing = [
+            bool(options),
+            bool({"margin", "half_width"} & set(options)),
+            bool(options),
+            False,
+        ]
         assert table["power_sim"].isna().tolist() == missing
     else:
         only_simulated = table["term"].str.contains("pair") | (decision == "holm")
@@ -83,8 +128,9 @@ def test_power_agrees_with_simulation(error_model, decision):
 
 
 @pytest.mark.filterwarnings("ignore:these pairs do not share")
-@pytest.mark.parametrize("decision", ["F", "equivalence", "dunnett"])
-@pytest.mark.parametrize("error_model", ERROR_MODELS)
+@pytest.mark.parametrize(
+    ("error_model", "decision"), combinations(["F", "equivalence", "dunnett"], ["equivalence"])
+)
 def test_the_other_methods(error_model, decision):
     (design, sigma), options = build(error_model, decision), DECISIONS[decision][1]
     sizes = design.sample_size(sigma, power=0.95, **options)

@@ -1,10 +1,7 @@
 """`Design.detectable`: the effect at which each test has the target power."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
-from scipy import optimize
 from scipy.optimize import elementwise
 
 from ... import _checks as checks
@@ -14,9 +11,10 @@ from ..._core.roots import in_any_shape, increasing_root
 from ..._core.solvers.noncentrality import nc_for_power
 from ..._warnings import warn
 from ..._wording import listed
-from ..parts import Points, Sampling, VariesWithEffect
+from ..parts import Points, VariesWithEffect
 from ..power_curve import ROUGH, PowerCurve
 from .grids import every_test, labelled, warn_if_inexact
+from .refitted import refitted_effect
 
 # At this λ a test that can reach its target at all has done so.
 _VAST_NC = 1e6
@@ -71,7 +69,9 @@ def _by_own_effect(
     if isinstance(curve.errors, VariesWithEffect):
         for row in np.flatnonzero(~np.isnan(needed)):
             own = np.array([row])
-            scale[row], estimate[row] = _refitted(curve, curve.errors, at.take(own), needed[own])
+            scale[row], estimate[row] = refitted_effect(
+                curve, curve.errors, at.take(own), needed[own], target[row], alpha[own]
+            )
     return needed, np.where(np.isinf(scale), np.inf, scale), estimate
 
 
@@ -109,38 +109,6 @@ def _nc_needed(curve: PowerCurve, at: Points, target: Array, alpha: Array) -> Ar
         )
         nc[rows] = root**2 - 1
     return nc
-
-
-def _refitted(
-    curve: PowerCurve, errors: VariesWithEffect, at: Points, needed: Array
-) -> tuple[float, float]:
-    """The factor and the estimate at which the standard error is the one that goes with them."""
-    stated, units = errors.effect_size(at), curve.units[at.scenario[0], at.test[0]]
-    first = curve.sampling(at)
-    is_single = first.df_num[0] == 1
-    if not (stated or is_single):
-        return np.inf, np.nan
-
-    def size_needed(here: Sampling, size: float) -> float:
-        if not is_single:
-            return float(size * np.sqrt(needed[0] / here.nc[0]))
-        std_err = here.std_err * abs(units)
-        if size and here.nc[0] and not curve.decision.needs_units:  # as the test's own λ implies
-            std_err = np.abs(size * units) / np.sqrt(here.nc)
-        moved = curve.decision.with_nc(replace(first, std_err=std_err), needed)
-        return float(moved.estimate[0] / units)
-
-    start = size_needed(errors.sampling_at_size(at, stated), stated)
-    try:
-        size = optimize.fixed_point(
-            lambda x: size_needed(errors.sampling_at_size(at, float(x)), float(x)),
-            start,
-            xtol=1e-7,
-            maxiter=40,
-        ).item()
-    except (RuntimeError, ValueError):  # the means reach their bounds first
-        size = np.copysign(np.inf, start)
-    return size / stated if stated else np.inf, size * units if is_single else np.nan
 
 
 def _factor_needed(curve: PowerCurve, at: Points, target: Array, alpha: Array) -> Array:

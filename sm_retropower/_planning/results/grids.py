@@ -11,7 +11,7 @@ from ..._core.solvers.noncentrality import sigma_limits
 from ..._warnings import warn
 from ..._wording import joined, listed
 from ..decisions.width import Width
-from ..parts import Points, Sampling
+from ..parts import Points, Sampling, VariesWithEffect
 from ..power_curve import PowerCurve
 
 
@@ -52,8 +52,23 @@ def every_test(curve: PowerCurve, *axes: Array) -> list[Array]:
 
 
 def warn_if_inexact(curve: PowerCurve, sampling: Sampling, alpha: Array, power: Array) -> None:
-    if sampling.caveat and (message := sampling.caveat(curve.decision.own_level(alpha), power)):
+    level, message = curve.decision.own_level(alpha), ""
+    if isinstance(curve.errors, VariesWithEffect):
+        rows = np.flatnonzero(~np.isnan(power * sampling.df_num))
+        at, null = sampling.at.take(rows), _null_departure(curve, sampling, rows)
+        message = curve.errors.caveat(at, null, level[rows], power[rows]) if rows.size else ""
+    elif sampling.caveat:
+        message = sampling.caveat(level, power)
+    if message:
         warn(message)
+
+
+def _null_departure(curve: PowerCurve, sampling: Sampling, rows: Array) -> Array:
+    """Where the null hypothesis of those rows begins; NaN if they are about no test."""
+    decision, at = curve.decision, sampling.at.take(rows)
+    null = decision.with_nc(sampling, np.zeros(len(sampling.nc))).estimate[rows]
+    departure = np.nan_to_num(null / curve.units[at.scenario, at.test])
+    return np.where(np.isnan(decision.nc(sampling)[rows]), np.nan, departure)
 
 
 def effects_table(curve: PowerCurve, nobs: float) -> pd.DataFrame:

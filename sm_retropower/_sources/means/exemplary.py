@@ -77,12 +77,13 @@ def read_exemplary(
             f"{listed(regressors)} holds numbers as text, and is read as a numeric regressor. "
             "For a factor write C() around it; to confirm the regressor, store it as numbers"
         )
-    scale = " on the link's scale" if family else ""
+    if family:  # whose misfit is a share of the deviance
+        return found
     for scenario, share in zip(formula.scenarios, found.misfit(), strict=True):
         if share > _MISFIT:
             warn(
-                f"the formula misses {share:.1%} of the variation in the means of {scenario!r}"
-                f"{scale}, and the power is that of the fitted means. Is C() missing around a "
+                f"the formula misses {share:.1%} of the variation in the means of {scenario!r}, "
+                "and the power is that of the fitted means. Is C() missing around a "
                 "numeric factor, or an interaction left out? The means must be expected values, "
                 "without noise; for observed responses, use Design.from_fit"
             )

@@ -1,39 +1,174 @@
-"""Where a GLM's computed power can be off by more than .03."""
+"""Where a GLM's computed power can be off by more than .03.
+
+The limits were set with tests/benchmarks/glm_error.py.
+"""
 
 from typing import TYPE_CHECKING
 
 import numpy as np
+from scipy import special
 
 from ...._core.arrays import Array
 from ...._core.distributions.power import f_power
-from ...parts import Sampling
+from ...._core.glm.scoring import fit_glm
+from ...parts import Points
+from .tests_of_fit import deviance_drops
 
 if TYPE_CHECKING:
     from .formulas import Generalized
 
-_FEWEST_EVENTS = 10
+_MISFIT = 0.01
+# Expected events in a cell; the same where cells share parameters; and a cell's size over its CV².
+_FEWEST_EVENTS, _FEWEST_SHARED, _FEWEST_SKEWED = 10, 5, 25
+_MOST_SKEW = 0.6  # for a gamma, twice the CV²
+_ENOUGH_FOR_A_DIFFERENCE = 20  # events, with which a margin on the identity link is safe
+# For first-order estimates of the error, which fall short of it.
+_WIDTH_GAP, _SAMPLING_GAP = 0.015, 0.02
 _CONFIRM = "can be off by more than .03; confirm it with simulate"
 
 
-def caveat(errors: "Generalized", sampling: Sampling, level: Array, power: Array) -> str:
-    at, applies = sampling.at, ~np.isnan(power)
-    events = np.where(applies, errors.fewest_events[at.scenario] * at.nobs, np.inf)
-    if (events < _FEWEST_EVENTS - 1e-9).any():
-        noun = "events or non-events" if errors.planned.is_binomial else "events"
-        return (
-            f"at nobs={at.nobs[events.argmin()]:g} a cell expects {events.min():.3g} {noun}. With "
-            f"fewer than {_FEWEST_EVENTS}, the computed power {_CONFIRM}"
-        )
-    if errors.uses_lr:
+def misfit(errors: "Generalized") -> list[str]:
+    """A warning for each scenario whose means the formula cannot follow."""
+    glm, missed = errors.glm, errors.fit.deviance
+    if (missed <= 1e5 * errors.rounding).all():
+        return []
+    constant = glm._replace(x=np.ones((len(glm.x), 1)))
+    whole = fit_glm(constant, errors.means, tolerance=errors.rounding).deviance
+    shares = missed / np.maximum(whole, missed + 1e5 * errors.rounding)
+    return [
+        f"the formula misses {share:.1%} of the deviance in the means of {scenario!r}, and the "
+        f"power is that of the means as fitted with the {glm.family}. Is C() missing around a "
+        "numeric factor, or an interaction left out? The means must be expected values, without "
+        "noise; for observed responses, use Design.from_fit"
+        for scenario, share in zip(errors.estimands.scenarios, shares, strict=True)
+        if share > _MISFIT
+    ]
+
+
+def caveat(errors: "Generalized", at: Points, null: Array, level: Array, power: Array) -> str:
+    """The first cause that applies at some point. `null` is NaN for an interval's width."""
+    if cause := _few_events(errors, at) or _much_skew(errors, at):
+        return cause
+    if np.isnan(null).all():
+        return _biased_width(errors, at, power)
+    is_wald = not errors.uses_lr or null.any()
+    if is_wald and (cause := _tests_differ(errors, at, null, level)):
+        return cause
+    return _samples_differ(errors, at, level, power) if errors.spec.options.sampled else ""
+
+
+def _few_events(errors: "Generalized", at: Points) -> str:
+    has_own_cells, planned = errors.influence.has_own_cells, errors.planned
+    if not (planned.is_binomial or planned.is_count):
         return ""
-    nc = errors.deviance[at.scenario, at.test] * at.nobs / at.sigma**2
-    by_lr, by_wald = f_power([nc, sampling.nc], sampling.df_num, sampling.df_denom, level)
-    gap = np.where(applies, np.nan_to_num(np.abs(by_lr - by_wald)), 0)
-    if (gap > 0.03).any():
-        row = gap.argmax()
-        return (
-            f"the Wald formula gives a power of {by_wald[row]:.3f} at nobs={at.nobs[row]:g}, and "
-            f"the likelihood ratio {by_lr[row]:.3f}, which usually predicts even the Wald test "
-            f"better. So the first {_CONFIRM}"
-        )
-    return ""
+    events, least = _events(errors, at), _FEWEST_EVENTS if has_own_cells else _FEWEST_SHARED
+    row = events.argmin()
+    if events[row] >= least - 1e-6:
+        return ""
+    amount = f"{events[row]:.3g} events" + (" or non-events" if planned.is_binomial else "")
+    if not has_own_cells:
+        name = errors.estimands.names[at.test[row]]
+        cause = f"the means behind {name!r} are as uncertain as those of cells that expect {amount}"
+    elif at.sigma[row] != 1 or planned.name == "NegativeBinomial":
+        cause = f"a cell expects the equivalent of {amount}, allowing for its dispersion"
+    else:
+        cause = f"a cell expects {amount}"
+    return (
+        f"at nobs={at.nobs[row]:g} {cause}. With fewer than {least}, the computed power {_CONFIRM}"
+    )
+
+
+def _much_skew(errors: "Generalized", at: Points) -> str:
+    """The F distribution is that of normal responses, and skewed ones give another."""
+    if errors.planned.is_binomial or errors.planned.is_count:
+        return ""
+    is_skewed = errors.influence.from_skew[at.scenario] > _MOST_SKEW
+    amounts = np.where(is_skewed, _events(errors, at), np.inf)
+    if amounts.min() >= _FEWEST_SKEWED:
+        return ""
+    return (
+        f"at nobs={at.nobs[amounts.argmin()]:g} the responses are too skewed for so few of them, "
+        f"and the computed power {_CONFIRM}"
+    )
+
+
+def _biased_width(errors: "Generalized", at: Points, power: Array) -> str:
+    """The χ² for a squared standard error has the right spread, but no bias and little skew."""
+    own, influence = (at.scenario, at.test), errors.influence
+    bias = influence.bias[own] * at.sigma**2
+    if errors.spec.options.sampled:
+        bias = bias + influence.rows_lost[own] + influence.from_rows[own]
+    df_of_std_err = errors.sampling(at).df_of_std_err
+    assert df_of_std_err is not None
+    spread = np.maximum(np.sqrt(2 / df_of_std_err()), 1e-12)
+    z = special.ndtri(np.clip(power, 1e-12, 1 - 1e-12))
+    shifts = np.array([bias, -influence.from_skew[at.scenario]]) / at.nobs / spread
+    gap = np.abs(special.ndtr(z - shifts) - power).sum(axis=0)
+    if gap.max() <= _WIDTH_GAP:
+        return ""
+    return (
+        f"at nobs={at.nobs[gap.argmax()]:g} the interval's width varies too unevenly from study to "
+        f"study, and the chance that it is that narrow {_CONFIRM}"
+    )
+
+
+def _tests_differ(errors: "Generalized", at: Points, null: Array, level: Array) -> str:
+    by_wald, by_lr = _by_both_tests(errors, at, null, level)
+    gap = np.nan_to_num(np.abs(by_lr - by_wald))
+    if errors.planned.link == "Identity":
+        gap[(null != 0) & (_events(errors, at) >= _ENOUGH_FOR_A_DIFFERENCE)] = 0
+    row = gap.argmax()
+    if gap[row] <= 0.03:
+        return ""
+    return (
+        f"the Wald formula gives {errors.estimands.names[at.test[row]]!r} a power of "
+        f"{by_wald[row]:.3f} at nobs={at.nobs[row]:g}, and the likelihood ratio {by_lr[row]:.3f}. "
+        f"Where they differ so, the computed power {_CONFIRM}"
+    )
+
+
+def _samples_differ(errors: "Generalized", at: Points, level: Array, power: Array) -> str:
+    gap = np.abs(_lost_to_sampling(errors, at, level, power))
+    row = gap.argmax()
+    if gap[row] <= _SAMPLING_GAP:
+        return ""
+    return (
+        f"a GLM's power is that of the population, and samples of nobs={at.nobs[row]:g} differ "
+        f"much in what they show of {errors.estimands.names[at.test[row]]!r}. So the computed "
+        f"power {_CONFIRM}"
+    )
+
+
+def _events(errors: "Generalized", at: Points) -> Array:
+    events: Array = errors.influence.events[at.scenario, at.test] * at.nobs / at.sigma**2
+    return events
+
+
+def _by_both_tests(errors: "Generalized", at: Points, null: Array, level: Array) -> Array:
+    """The power by the Wald formula and by the likelihood ratio, against that null value."""
+    own, sampling = (at.scenario, at.test), errors.sampling(at)
+    wald, deviance = errors.tested.wald[own], errors.tested.deviance[own]
+    moved = np.nan_to_num(null) / errors.root_basis
+    for test, value in {*zip(at.test[moved != 0], moved[moved != 0], strict=True)}:
+        rows, pair = (at.test == test) & (moved == value), errors.comparisons[test]
+        at_margin = [pair._replace(values=pair.values + value)]
+        drops = deviance_drops(errors.fit, errors.means, at_margin, errors.rounding)
+        deviance[rows] = drops[at.scenario[rows], 0]
+        wald[rows] = ((errors.tested.estimate[own] - value) ** 2 / errors.tested.variance[own])[
+            rows
+        ]
+    nc = np.array([wald, deviance]) * at.nobs / at.sigma**2
+    return f_power(nc, sampling.df_num, sampling.df_denom, level)
+
+
+def _lost_to_sampling(errors: "Generalized", at: Points, level: Array, power: Array) -> Array:
+    """About how much averaging over the samples would change the power."""
+    own, influence = (at.scenario, at.test), errors.influence
+    kept = at.nobs / (at.nobs + np.maximum(influence.rows_lost[own], 0))
+    shape = at.nobs / np.maximum(influence.from_rows[own], 1e-9)
+    quantiles = (np.arange(24)[:, None] + 0.5) / 24
+    shares = kept * special.gammaincinv(shape, quantiles) / shape
+    critical = -special.ndtri(level / 2)
+    shift = critical + special.ndtri(np.clip(power, 1e-12, 1 - 1e-12))
+    lost: Array = power - special.ndtr(shift * np.sqrt(shares) - critical).mean(axis=0)
+    return lost

@@ -4,26 +4,32 @@ The rows are weighted by their shares, so each quantity here is that of one obse
 Coefficients are those of a basis that is orthonormal over the rows.
 """
 
-from dataclasses import replace
 from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
 from ...._core.arrays import Array, correlation_of
 from ...._core.glm.likelihood import Glm
 from ...._core.glm.scoring import Constraint, GlmFit, fit_glm
+from ...._hypotheses.sums_of_squares import larger_models
+from ...._sources.fits.glm_inference import Comparison
 from ...estimands import Estimands
 from ...inputs.specification import Specification
 from ...parts import Points, Sampling
-from ..larger_models import larger_model
 from ..sampler import Sampler
-from .accuracy import caveat
-from .tests_of_fit import GlmHypothesis, Tested, covariance_of, run_test
+from . import accuracy
+from .influence import Influence
+from .tests_of_fit import Wald, covariance_of, deviance_drops, wald_test
 
-_TOLERANCE = 1e-15
-# Below the first λ for one observation there is no effect. Below the second, the two tests agree
-# more closely than a difference of deviances can be computed.
-_NULL_NC, _SMALL_NC = 1e-13, 1e-9
+
+class Tested(NamedTuple):
+    """By scenario and test, at a dispersion of 1. The last two are NaN unless there is one df."""
+
+    deviance: Array  # its drop
+    wald: Array
+    estimate: Array
+    variance: Array
 
 
 class Generalized:
@@ -48,145 +54,142 @@ class Generalized:
             None if options.exposure is None else np.log(options.exposure),
         )
         self.means = cells.means.T if options.exposure is None else cells.means.T * options.exposure
-        self.hypotheses = [
-            GlmHypothesis(
-                model.functions(hypothesis),
-                np.broadcast_to(hypothesis.offset, hypothesis.df) / self.root_basis,
-                larger_model(spec, name),
-            )
-            for name, hypothesis in zip(estimands.names, estimands.each, strict=True)
-        ]
-        # A family whose variance is not near 1 scales every deviance, and with it the tolerances.
-        self._scale = options.dispersion or 1.0
+        self.comparisons = self._comparisons()
+        self._information, self.rounding = self._magnitudes()
         self.fit = self._fit(self.means, (model.span.basis.T @ model.y).T / self.root_basis)
-        self._tested = [
-            self._test(self.fit, self.means, test) for test in range(len(self.hypotheses))
-        ]
-        self.wald = np.column_stack([tested.wald for tested in self._tested])
-        self.deviance = np.column_stack([tested.deviance for tested in self._tested])
-        self.sum_sq = np.nan_to_num(self.deviance if self.uses_lr else self.wald)
-        self._departure = np.column_stack([_single(t.departure) for t in self._tested])
-        self._variance = np.column_stack([_single(t.covariance) for t in self._tested])
+        if not self.fit.converged.all():
+            raise ValueError(f"the means have no fit with the {self.glm.family}; try another link")
+        self.tested = self._test(self.fit, self.means, list(self.comparisons))
+        self._check_nulls()
+        self.sum_sq = np.nan_to_num(self.tested.deviance if self.uses_lr else self.tested.wald)
+        # A term's sign is arbitrary, and one-sided tests take it from least squares.
+        is_term = np.array([hypothesis.rows is None for hypothesis in estimands.each])
+        is_opposed = (self.tested.estimate < 0) != (estimands.estimate < 0)
+        self.signs = np.where(is_term & is_opposed, -1, 1)
         self.smallest = np.full(len(estimands.names), self.rank + 1.0)
-        self.doubts: list[str] = []
+        self.doubts = accuracy.misfit(self)
+
+    def _comparisons(self) -> dict[int, Comparison]:
+        """For each test that has df, by its position."""
+        model, found = self.spec.source.model, {}
+        larger = larger_models(model, self.spec.typ)
+        for test, (name, hypothesis) in enumerate(self.spec.hypotheses.items()):
+            if hypothesis.df:
+                pair = Comparison.of(model, hypothesis, larger.get(name))
+                found[test] = pair._replace(values=pair.values / self.root_basis)
+        return found
+
+    def _magnitudes(self) -> tuple[float, float]:
+        """About an observation's information on its log mean, and the rounding in its deviance."""
+        shares, means = self.glm.weights, self.means
+        variance = self.glm.family.variance(means)
+        if self.planned.is_binomial:
+            return float((variance @ shares).min()), 1e-15
+        information = means**2 / variance @ shares
+        largest_part = information.max()
+        if alpha := self.planned.parameters.get("alpha"):
+            largest_part = (means @ shares).max() + 1 / alpha
+        return float(information.min()), 1e-15 * float(largest_part)
 
     def _fit(self, means: Array, start: Array, held: Constraint | None = None) -> GlmFit:
-        fit = fit_glm(self.glm, means, held, start=start, tolerance=_TOLERANCE * self._scale)
-        if not fit.converged.all():
-            raise ValueError(f"the means have no fit with the {self.glm.family}; try another link")
-        return fit
+        return fit_glm(self.glm, means, held, start=start, tolerance=self.rounding)
 
-    def _test(self, fit: GlmFit, means: Array, test: int) -> Tested:
-        if not self.estimands.each[test].df:
-            nothing = np.full(len(means), np.nan)
-            return Tested(nothing[:, None], nothing[:, None, None], nothing, nothing)
-        found = run_test(fit, means, self.hypotheses[test], True, _TOLERANCE * self._scale)
-        is_null = found.wald < _NULL_NC * self._scale
-        wald = np.where(is_null, 0, found.wald)
-        if np.isnan(found.deviance).any() and self.uses_lr:
-            raise ValueError(
-                f"no means that the {self.glm.family} allows meet the null hypothesis of "
-                f"{self.estimands.names[test]!r}; change it or the link, or pass test='wald'"
-            )
-        return found._replace(
-            departure=np.where(is_null[:, None], 0, found.departure),
-            wald=wald,
-            deviance=np.where(wald < _SMALL_NC * self._scale, wald, found.deviance),
+    def _test(self, fit: GlmFit, means: Array, tests: list[int]) -> Tested:
+        """The other tests get NaN."""
+        deviance, wald, estimate, variance = np.full(
+            (4, len(means), len(self.estimands.df)), np.nan
         )
+        covariance = covariance_of(fit)
+        for test in tests:
+            found = wald_test(fit.coefficients, covariance, self.comparisons[test])
+            wald[:, test], estimate[:, test] = found.chi2, found.estimate
+            variance[:, test] = found.variance
+        if tests:
+            pairs = [self.comparisons[test] for test in tests]
+            deviance[:, tests] = deviance_drops(fit, means, pairs, self.rounding)
+        is_null = wald < 1e-14 * self._information
+        wald[is_null], estimate[is_null & ~np.isnan(estimate)] = 0, 0
+        # For a tiny effect, the two tests agree more closely than deviances can be subtracted.
+        is_tiny = wald <= 1e5 * self.rounding
+        deviance[is_tiny] = wald[is_tiny]
+        return Tested(deviance, wald, estimate, variance)
 
-    @cached_property
-    def fewest_events(self) -> Array:
-        """By scenario: the events, or non-events, that one observation gives the poorest cell."""
-        if not (self.planned.is_binomial or self.planned.is_count):
-            return np.full(len(self.means), np.inf)
-        rows_of, weights = self.sampler.rows_of, self.glm.weights
-        events = np.array([self.means[:, rows] @ weights[rows] for rows in rows_of])
-        if self.planned.is_binomial:
-            events = np.minimum(events, self.allocation.shares[:, None] - events)
-        fewest: Array = events.min(axis=0)
-        return fewest
+    def _check_nulls(self) -> None:
+        for test in self.comparisons if self.uses_lr else ():
+            if np.isnan(self.tested.deviance[:, test]).any():
+                raise ValueError(
+                    f"no means that the {self.glm.family} allows meet the null hypothesis of "
+                    f"{self.estimands.names[test]!r}; change it or the link, or pass test='wald'"
+                )
 
     def sampling(self, at: Points) -> Sampling:
-        own = at.scenario, at.test
-        nc = (self.deviance if self.uses_lr else self.wald)[own]
-        found = self._sampling(at, nc, self._departure[own], self._variance[own])
-        return replace(found, caveat=partial(caveat, self, found))
+        return self._sampling(at, self.tested, at.scenario)
 
-    def _sampling(self, at: Points, nc: Array, departure: Array, variance: Array) -> Sampling:
+    def _sampling(self, at: Points, tested: Tested, rows: Array) -> Sampling:
         """σ² is the dispersion. If the analysis estimates it, the test is an F."""
+        deviance, wald, estimate, variance = (part[rows, at.test] for part in tested)
         is_estimated = self.spec.options.dispersion is not None
         df_denom = at.nobs - self.rank if is_estimated else np.full(len(at.nobs), np.inf)
         return Sampling(
             at,
-            nc=nc * at.nobs / at.sigma**2,
+            nc=(deviance if self.uses_lr else wald) * at.nobs / at.sigma**2,
             df_num=self.estimands.df[at.test],
             df_denom=df_denom,
             mean_sq=at.sigma**2,
-            estimate=departure * self.root_basis,
+            estimate=estimate * self.signs[at.scenario, at.test] * self.root_basis,
             std_err=at.sigma * self.root_basis * np.sqrt(variance / at.nobs),
             df_of_std_err=partial(self._df_of_std_err, at, df_denom),
         )
 
+    def wald(self, scenario: int, test: int) -> Wald:
+        own = slice(scenario, scenario + 1)
+        covariance = covariance_of(self.fit)[own]
+        return wald_test(self.fit.coefficients[own], covariance, self.comparisons[test])
+
     def effect_size(self, at: Points) -> float:
         """The departure of a single point's test; with several df, its length."""
-        departure = self._tested[at.test[0]].departure[at.scenario[0]] * self.root_basis
-        return float(departure[0] if len(departure) == 1 else np.linalg.norm(departure))
+        scenario, test = int(at.scenario[0]), int(at.test[0])
+        if self.estimands.df[test] == 1:
+            return float(self.sampling(at).estimate[0])
+        if not self.tested.wald[scenario, test]:
+            return 0.0
+        return float(np.linalg.norm(self.wald(scenario, test).departure) * self.root_basis)
 
-    def sampling_at_size(self, at: Points, size: float) -> Sampling:
+    def sampling_at_size(self, at: Points, size: float) -> Sampling | None:
         """Hold a single point's effect at that size, refit the rest, and test those means."""
-        test, scenario = int(at.test[0]), at.scenario[:1]
-        functions, values, _ = self.hypotheses[test]
-        departure = self._tested[test].departure[scenario[0]]
-        direction = departure / np.linalg.norm(departure) if len(departure) > 1 else 1.0
-        held = Constraint(functions, values + direction * size / self.root_basis)
-        fit = self._fit(self.means[scenario], self.fit.coefficients[scenario], held)
-        found = self._test(self._fit(fit.means, fit.coefficients), fit.means, test)
-        nc = found.deviance if self.uses_lr else found.wald
-        return self._sampling(at, nc, _single(found.departure), _single(found.covariance))
-
-    def _df_of_std_err(self, at: Points, df_denom: Array) -> Array:
-        """A standard error varies with the fitted means, and with any sampled rows, too."""
-        spread = self._spread_of_variance[at.scenario, at.test]
-        from_means, from_rows = spread[:, 0] * at.sigma**2, spread[:, 1]
-        with np.errstate(divide="ignore"):
-            df: Array = 1 / (1 / df_denom + (from_means + from_rows) / (2 * at.nobs))
-        return df
+        scenario, test = int(at.scenario[0]), int(at.test[0])
+        stated = self.wald(scenario, test)
+        direction = self.signs[scenario, test]
+        if self.estimands.df[test] > 1:
+            direction = stated.departure[0] / np.linalg.norm(stated.departure)
+        values = self.comparisons[test].values + direction * size / self.root_basis
+        held = Constraint(stated.functions[0], values)
+        fit = self._fit(self.means[at.scenario], self.fit.coefficients[at.scenario], held)
+        if not fit.converged[0]:
+            return None
+        # Those means are the model's own, so it fits them exactly.
+        exact = GlmFit(self.glm, fit.coefficients, np.zeros(1), fit.information, fit.converged)
+        return self._sampling(at, self._test(exact, fit.means, [test]), np.zeros(1, int))
 
     @cached_property
-    def _spread_of_variance(self) -> Array:
-        """By the delta method: N times the two parts of an estimated variance's squared CV."""
-        family, x, shares = self.glm.family, self.glm.x, self.glm.weights
-        spread = np.full((*self.wald.shape, 2), np.nan)
+    def influence(self) -> Influence:
+        return Influence(self)
 
-        def weight(eta: Array) -> Array:
-            information: Array = family.derivative(eta) ** 2 / family.variance(family.inverse(eta))
-            return information
+    def _df_of_std_err(self, at: Points, df_denom: Array) -> Array:
+        """A standard error varies with the fitted means, any sampled rows and any skew, too."""
+        own = at.scenario, at.test
+        squared_cv = self.influence.from_means[own] * at.sigma**2 + self.influence.from_rows[own]
+        squared_cv += self.influence.from_skew[at.scenario]
+        with np.errstate(divide="ignore"):
+            df: Array = 1 / (1 / df_denom + squared_cv / (2 * at.nobs))
+        return df
 
-        predictors = self.glm.predictor(self.fit.coefficients)
-        for scenario, covariance in enumerate(covariance_of(self.fit)):
-            eta = predictors[scenario]
-            step = 1e-6 * np.maximum(np.abs(eta), 1e-3)
-            slope = (weight(eta + step) - weight(eta - step)) / (2 * step)
-            for test in np.flatnonzero(self.estimands.df == 1):
-                function = self.hypotheses[test].functions[0]
-                pull = (x @ covariance @ function) ** 2 / (function @ covariance @ function)
-                gradient, part = (shares * pull * slope) @ x, pull * weight(eta)
-                within_cells = sum(
-                    shares[rows] @ (part[rows] - np.average(part[rows], weights=shares[rows])) ** 2
-                    for rows in self.sampler.rows_of
-                )
-                spread[scenario, test] = gradient @ covariance @ gradient, within_cells
-        return spread
+    def caveat(self, at: Points, null: Array, level: Array, power: Array) -> str:
+        return accuracy.caveat(self, at, null, level, power)
 
     def correlation(self, at: Points) -> Array:
-        functions = np.vstack([hypothesis.functions for hypothesis in self.hypotheses])
+        functions = np.vstack([pair.tested for pair in self.comparisons.values()])
         return correlation_of(functions @ covariance_of(self.fit)[at.scenario[0]] @ functions.T)
 
     def shares_variance(self) -> bool:
         return True
-
-
-def _single(values: Array) -> Array:
-    """Each replicate's one value; NaN for a test with several df."""
-    flat = values.reshape(len(values), -1)
-    return flat[:, 0] if flat.shape[1] == 1 else np.full(len(values), np.nan)

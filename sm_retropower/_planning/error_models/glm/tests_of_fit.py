@@ -1,29 +1,34 @@
-"""A hypothesis about a GLM, tested on hypothesized means or on simulated responses alike."""
+"""Hypotheses about a GLM, tested on hypothesized means or on simulated responses alike."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from ...._core.arrays import Array
-from ...._core.glm.likelihood import Glm
 from ...._core.glm.scoring import Constraint, GlmFit, fit_glm
+from ...._sources.fits.glm_inference import Comparison
 
 
-class GlmHypothesis(NamedTuple):
-    """functions·β = values, in the model whose coefficients the columns of `larger` span."""
-
-    functions: Array
-    values: Array
-    larger: Array
-
-
-class Tested(NamedTuple):
+class Wald(NamedTuple):
     """By replicate, at a dispersion of 1."""
 
+    functions: Array  # of the coefficients; for Types I and II, adjusted for the terms left out
     departure: Array
     covariance: Array
-    wald: Array
-    deviance: Array  # its drop; NaN unless that was asked for
+    chi2: Array
+
+    @property
+    def estimate(self) -> Array:
+        """NaN unless the test has one df."""
+        if self.departure.shape[1] != 1:
+            return np.full(len(self.chi2), np.nan)
+        return self.departure[:, 0]
+
+    @property
+    def variance(self) -> Array:
+        if self.departure.shape[1] != 1:
+            return np.full(len(self.chi2), np.nan)
+        return self.covariance[:, 0, 0]
 
 
 def covariance_of(fit: GlmFit) -> Array:
@@ -34,21 +39,41 @@ def covariance_of(fit: GlmFit) -> Array:
     return covariance
 
 
-def run_test(
-    full: GlmFit, y: Array, hypothesis: GlmHypothesis, lr: bool, tolerance: float
-) -> Tested:
-    functions, values, larger = hypothesis
-    fit = full
-    if larger.shape[0] > larger.shape[1]:
-        glm: Glm = full.glm._replace(x=full.glm.x @ larger)
-        fit = fit_glm(glm, y, start=full.coefficients @ larger, tolerance=tolerance)
-        functions = functions @ larger
-    departure = fit.coefficients @ functions.T - values
-    covariance = functions @ covariance_of(fit) @ functions.T
-    wald = (departure * np.linalg.solve(covariance, departure[..., None])[..., 0]).sum(axis=1)
-    if not lr:
-        return Tested(departure, covariance, wald, np.full(len(wald), np.nan))
-    held = Constraint(functions, values)
-    reduced = fit_glm(fit.glm, y, held, start=fit.coefficients, tolerance=tolerance)
-    drop = np.where(reduced.converged, np.maximum(reduced.deviance - fit.deviance, 0), np.nan)
-    return Tested(departure, covariance, wald, drop)
+def wald_test(coefficients: Array, covariance: Array, comparison: Comparison) -> Wald:
+    """The χ² of the reduced model less that of the larger one, both from the whole fit."""
+    left_out, tested, values = comparison
+    functions = np.broadcast_to(tested, (len(coefficients), *tested.shape))
+    if len(left_out):
+        across = left_out @ covariance
+        slopes = np.linalg.solve(across @ left_out.T, across @ tested.T)
+        functions = tested - slopes.swapaxes(1, 2) @ left_out
+    departure = (functions @ coefficients[..., None])[..., 0] - values
+    own = functions @ covariance @ functions.swapaxes(1, 2)
+    chi2 = (departure * np.linalg.solve(own, departure[..., None])[..., 0]).sum(axis=1)
+    return Wald(functions, departure, own, chi2)
+
+
+def deviance_drops(fit: GlmFit, y: Array, comparisons: list[Comparison], tolerance: float) -> Array:
+    """By replicate and test; NaN where a model has no fit."""
+    reduced = _deviances(fit, y, [pair.reduced for pair in comparisons], tolerance)
+    larger = np.repeat(fit.deviance[:, None], len(comparisons), axis=1)
+    if partial := [i for i, pair in enumerate(comparisons) if len(pair.left_out)]:
+        larger[:, partial] = _deviances(fit, y, [comparisons[i].larger for i in partial], tolerance)
+    drops: Array = np.maximum(reduced - larger, 0)
+    return drops
+
+
+def _deviances(whole: GlmFit, y: Array, constraints: list[Constraint], tolerance: float) -> Array:
+    def deviance(held: Constraint) -> Array:
+        fit = fit_glm(whole.glm, y, held, start=whole.coefficients, tolerance=tolerance)
+        return np.where(fit.converged, fit.deviance, np.nan)
+
+    if len(y) > 1:
+        return np.column_stack([deviance(held) for held in constraints])
+    # For one response, the constraints make the batch. Rows of 0 hold nothing.
+    most = max(len(held.values) for held in constraints)
+    rows = np.zeros((len(constraints), most, whole.coefficients.shape[1]))
+    values = np.zeros((len(constraints), most))
+    for i, held in enumerate(constraints):
+        rows[i, : len(held.values)], values[i, : len(held.values)] = held
+    return deviance(Constraint(rows, values))[None]

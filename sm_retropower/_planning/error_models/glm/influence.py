@@ -1,0 +1,144 @@
+"""Which rows each test of a GLM rests on, and so how much chance changes its precision.
+
+A row's *part* is its share of the test's information, in the direction of the effect, over its
+share of the observations.
+"""
+
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ...._core.arrays import Array
+from .tests_of_fit import covariance_of
+
+if TYPE_CHECKING:
+    from .formulas import Generalized
+
+_UNBOUNDED_LINKS = ("log", "logit", "probit", "cloglog", "loglog", "cauchy")
+
+
+class Influence:
+    """By scenario and test, for one observation and a dispersion of 1."""
+
+    def __init__(self, errors: "Generalized"):
+        self._errors, self._shares = errors, errors.glm.weights
+        self._covariance = covariance_of(errors.fit)
+        self._eta = errors.glm.predictor(errors.fit.coefficients)
+        self._weights = self._weight(self._eta)
+        x = errors.glm.x
+        self._variance_of_eta = ((x @ self._covariance) * x).sum(axis=2)
+
+    def _weight(self, eta: Array) -> Array:
+        family = self._errors.glm.family
+        with np.errstate(all="ignore"):
+            weight = family.derivative(eta) ** 2 / family.variance(family.inverse(eta))
+        return np.where(np.isfinite(weight), weight, 0)
+
+    @cached_property
+    def _pulls(self) -> Array:
+        """By scenario, test and row: the part over the row's weight."""
+        errors = self._errors
+        pulls = np.full((*errors.sum_sq.shape, len(self._shares)), np.nan)
+        for scenario, covariance in enumerate(self._covariance):
+            for test in errors.comparisons:
+                functions, departure, own, _ = (part[0] for part in errors.wald(scenario, test))
+                if not errors.tested.wald[scenario, test]:
+                    departure = np.ones(len(departure))
+                direction = np.linalg.solve(own, departure)
+                moves = errors.glm.x @ (covariance @ functions.T @ direction)
+                pulls[scenario, test] = moves**2 / (direction @ departure)
+        return pulls
+
+    @cached_property
+    def _parts(self) -> Array:
+        parts: Array = self._pulls * self._weights[:, None]
+        return parts
+
+    @cached_property
+    def _derivatives(self) -> tuple[Array, Array]:
+        """The first and second of each row's weight, by its linear predictor."""
+        # A link such as the identity is singular at 0, and a step must not pass that.
+        is_singular = self._errors.planned.link.lower() not in _UNBOUNDED_LINKS
+        step = 1e-4 * (np.abs(self._eta) + 1e-100 if is_singular else np.ones(self._eta.shape))
+        below, above = self._weight(self._eta - step), self._weight(self._eta + step)
+        return (above - below) / (2 * step), (above - 2 * self._weights + below) / step**2
+
+    @cached_property
+    def from_means(self) -> Array:
+        """The squared CV of an estimated variance that is due to the fitted means."""
+        slope = self._derivatives[0]
+        gradient = (self._pulls * (self._shares * slope)[:, None]) @ self._errors.glm.x
+        squared_cv: Array = ((gradient @ self._covariance) * gradient).sum(axis=2)
+        return squared_cv
+
+    @cached_property
+    def bias(self) -> Array:
+        """About the relative bias of an estimated variance, from its curvature in those means."""
+        slope, bend = self._derivatives
+        curvature = slope**2 / np.maximum(self._weights, 1e-100) - bend / 2
+        bias: Array = (self._pulls * (curvature * self._variance_of_eta)[:, None]) @ self._shares
+        return bias
+
+    @cached_property
+    def from_rows(self) -> Array:
+        """The squared CV of a study's information that is due to its sampled rows."""
+        squared_cv = np.zeros(self._errors.sum_sq.shape)
+        for rows in self._errors.sampler.rows_of:
+            parts, shares = self._parts[..., rows], self._shares[rows]
+            squared_cv += (parts - (parts @ shares)[..., None] / shares.sum()) ** 2 @ shares
+        return squared_cv
+
+    @cached_property
+    def rows_lost(self) -> Array:
+        """The observations' worth of information that chance correlation with other terms takes."""
+        others = (self._weights * self._variance_of_eta)[:, None] - self._parts
+        lost: Array = (self._parts * others) @ self._shares
+        return lost
+
+    @cached_property
+    def from_skew(self) -> Array:
+        """By scenario: what skewed responses add to the 2/N that is Pearson's χ²'s squared CV.
+
+        This alone is at the design's dispersion, and 0 if the analysis does not estimate that.
+        """
+        errors, planned = self._errors, self._errors.planned
+        dispersion = errors.spec.options.dispersion
+        if dispersion is None or planned.is_binomial:
+            return np.zeros(len(errors.means))
+        variance = dispersion * errors.glm.family.variance(errors.means)
+        if planned.is_count:  # as for a negative binomial with that variance
+            ratio = np.maximum(variance / errors.means, 1)
+            by_row = (3 * ratio - 1) * (ratio - 1) / variance
+        else:
+            power = planned.variance_power
+            by_row = power * (power - 1) * variance / np.maximum(errors.means**2, 1e-300)
+        added: Array = by_row @ self._shares
+        return added
+
+    @cached_property
+    def events(self) -> Array:
+        """The events, or non-events, in the poorest cell; or what the test has in their place.
+
+        Where cells share parameters, a fitted mean is as precise as that of a larger cell, and the
+        harmonic mean of those cells' events is taken over the parts. For a variance above
+        Poisson's, events are the Poisson count with the same relative error.
+        """
+        errors, means = self._errors, self._errors.fit.means
+        family = errors.glm.family
+        if errors.planned.is_binomial:
+            each = np.minimum(means, 1 - means)
+        else:
+            each = means**2 / family.variance(means)
+        # Rows that a link has rounded to the end of the range have no part.
+        inverse = self._weights * self._variance_of_eta / np.maximum(each, 1e-15 * each.max())
+        if self.has_own_cells:
+            poorest: Array = np.broadcast_to(1 / inverse.max(axis=1)[:, None], errors.sum_sq.shape)
+            return poorest
+        harmonic: Array = 1 / ((self._parts * inverse[:, None]) @ self._shares)
+        return harmonic
+
+    @property
+    def has_own_cells(self) -> bool:
+        """Whether each cell is set, and has a parameter of its own."""
+        return len(self._shares) == self._errors.rank and not self._errors.spec.options.sampled
