@@ -110,17 +110,21 @@ class Outcomes:
             dispersion = self._estimated_dispersion(fit, y, df_denom[0])
         dispersion = np.where(fit.converged, dispersion, np.nan)
         covariance, found = covariance_of(fit), [UNTESTABLE] * len(errors.estimands.names)
-        for test, comparison in errors.comparisons.items():
-            wald, df_num = (
-                wald_test(fit.coefficients, covariance, comparison),
-                errors.estimands.df[test],
+        pairs = errors.comparisons
+        drops = (
+            deviance_drops(fit, y, list(pairs.values()), tolerance)
+            if errors.uses_lr and pairs
+            else None
+        )
+        for position, (test, comparison) in enumerate(pairs.items()):
+            wald = wald_test(fit.coefficients, covariance, comparison)
+            chi2, df_num = (
+                wald.chi2 if drops is None else drops[:, position],
+                len(comparison.tested),
             )
-            chi2 = wald.chi2
-            if errors.uses_lr:
-                chi2 = deviance_drops(fit, y, [comparison], tolerance)[:, 0]
             estimate = errors.root_basis * errors.signs[studies.scenario, test] * wald.estimate
             std_err = errors.root_basis * np.sqrt(dispersion * wald.variance)
             found[test] = Statistics(
-                chi2 / df_num / dispersion, df_num, df_denom, estimate, std_err
+                chi2 / df_num / dispersion, np.full(1, df_num), df_denom, estimate, std_err
             )
         return found

@@ -55,12 +55,22 @@ def wald_test(coefficients: Array, covariance: Array, comparison: Comparison) ->
 
 def deviance_drops(fit: GlmFit, y: Array, comparisons: list[Comparison], tolerance: float) -> Array:
     """By replicate and test; NaN where a model has no fit."""
-    reduced = _deviances(fit, y, [pair.reduced for pair in comparisons], tolerance)
-    larger = np.repeat(fit.deviance[:, None], len(comparisons), axis=1)
-    if partial := [i for i, pair in enumerate(comparisons) if len(pair.left_out)]:
-        larger[:, partial] = _deviances(fit, y, [comparisons[i].larger for i in partial], tolerance)
-    drops: Array = np.maximum(reduced - larger, 0)
+    # Types I and II meet the same model in several tests, and it is fitted once.
+    models = [held for pair in comparisons for held in (pair.reduced, pair.larger)]
+    keys = [_key(held) for held in models]
+    distinct = {key: held for key, held in zip(keys, models, strict=True) if len(held.rows)}
+    fitted = dict(
+        zip(distinct, _deviances(fit, y, list(distinct.values()), tolerance).T, strict=True)
+    )
+    deviances = np.column_stack([fitted.get(key, fit.deviance) for key in keys])
+    drops: Array = np.maximum(deviances[:, ::2] - deviances[:, 1::2], 0)
     return drops
+
+
+def _key(held: Constraint) -> bytes:
+    """The same for any orthonormal rows that state the same constraint."""
+    projector = np.round(held.rows.T @ held.rows, 10) + 0.0  # which also makes -0 into 0
+    return bytes(projector.tobytes() + (held.rows.T @ held.values + 0.0).tobytes())
 
 
 def _deviances(whole: GlmFit, y: Array, constraints: list[Constraint], tolerance: float) -> Array:

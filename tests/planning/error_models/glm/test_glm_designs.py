@@ -147,6 +147,12 @@ def logistic_on(distribution, slope, formula="y ~ x"):
     return rp.Design(formula, people, sampled=True, family="binomial")
 
 
+def counts_on_a_skewed_predictor():
+    people = rp.population({"x": stats.lognorm(1)})[:2048]
+    rows = people.assign(y=10 * np.exp(0.04 * people["x"]))
+    return rp.Design("y ~ x", rows, sampled=True, family="poisson")
+
+
 DIFFERENCE = F.Binomial(L.Identity(), check_link=False)
 NON_INFERIOR = {"alternative": "larger", "margin": -0.1, "alpha": 0.025}
 
@@ -155,7 +161,7 @@ NON_INFERIOR = {"alternative": "larger", "margin": -0.1, "alpha": 0.025}
     ("make", "nobs", "call", "cause"),
     [
         (lambda: one_way([0.01, 0.2], family="binomial"), 60, {}, "expects 0.3 events or non-"),
-        (lambda: one_way([0.3, 0.1], [1, 3], family="binomial", test="wald"), 140, {}, "Wald form"),
+        (lambda: one_way([0.1, 0.2], [1, 3], family="binomial", test="wald"), 700, {}, "Wald form"),
         (lambda: one_way([0.97] * 2, family=DIFFERENCE).pairwise("g"), 60, NON_INFERIOR, "0.9 ev"),
         (lambda: one_way([1, 5], family="gamma", dispersion=3), 30, {}, "too skewed"),
         (
@@ -164,7 +170,8 @@ NON_INFERIOR = {"alternative": "larger", "margin": -0.1, "alpha": 0.025}
             {"half_width": 0.141},
             "width varies",
         ),
-        (lambda: logistic_on(stats.bernoulli(0.03), 2.5), 200, {}, "as uncertain as"),
+        (lambda: logistic_on(stats.bernoulli(0.02), 4), 120, {}, "as uncertain as"),
+        (counts_on_a_skewed_predictor, 100, {}, "samples of nobs=100 differ"),
     ],
 )
 def test_a_warning_where_simulate_finds_another_power(make, nobs, call, cause):
