@@ -22,6 +22,9 @@ def is_large_df(v: Array, numerator_mean: Array | float) -> Array:
 
 def _over_error_variance(tail: Callable[[Array], Array | float], v: Array) -> Array:
     """The mean of tail(χ²(v)/v), whose cube root is as good as normal at such v."""
+    if np.isinf(v).all():
+        known: Array = np.minimum(tail(np.ones(len(v))), 1)
+        return known
     d = 2 / 9 / v
     tails = tail((1 - d + np.outer(_NODES, np.sqrt(d))) ** 3)
     mean: Array = np.minimum((_WEIGHTS[:, None] * tails).sum(axis=0), 1)

@@ -17,8 +17,8 @@ class Sampler:
     def __init__(self, source: Exemplary, sampled: Sequence[str]):
         self.source, self.sampled = source, sampled
         cells = source.cells
-        set_labels = cells.labels.drop(columns=list(sampled))
-        cell = group_codes(set_labels)
+        set_labels = cells.labels.drop(columns=list(sampled)) if sampled else cells.labels
+        cell = group_codes(set_labels) if sampled else np.arange(len(set_labels))
         order = np.argsort(cell, kind="stable")
         self.rows_of = np.split(order, np.cumsum(np.bincount(cell))[:-1])
         totals = np.array([cells.weights[rows].sum() for rows in self.rows_of])
@@ -26,7 +26,7 @@ class Sampler:
         if (counts := whole_counts(totals, rtol=1e-12)) is not None:
             totals = counts * (totals.sum() / counts.sum())
         first_rows = [rows[0] for rows in self.rows_of]
-        self.allocation = Allocation(set_labels.iloc[first_rows], totals)
+        self.allocation = Allocation(set_labels.iloc[first_rows] if sampled else set_labels, totals)
 
     def at_quantiles(self, rows: Array, quantiles: Array) -> Array:
         """Those of `rows` at these quantiles of their probabilities, in the order given."""

@@ -65,7 +65,7 @@ def read_exemplary(
     ]
 
     def with_factors(names: list[str]) -> Exemplary:
-        labels = cells.labels.astype(dict.fromkeys(names, "category"))
+        labels = cells.labels.astype(dict.fromkeys(names, "category")) if names else cells.labels
         return build_exemplary(formula, cells._replace(labels=labels), counts, family)
 
     regressors = [name for name in unclear if cells.labels[name].nunique() > 2]

@@ -54,8 +54,6 @@ class Generalized:
             None if options.exposure is None else np.log(options.exposure),
         )
         self.means = cells.means.T if options.exposure is None else cells.means.T * options.exposure
-        if self.planned.is_binomial:  # so near to 1, the distance from it has no digits to fit
-            self.means = np.where(self.means > 1 - 1e-10, 1.0, self.means)
         self.comparisons = self._comparisons()
         self._information, self.rounding = self._magnitudes()
         self.fit = self._fit(self.means, (model.span.basis.T @ model.y).T / self.root_basis)

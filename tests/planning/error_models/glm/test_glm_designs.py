@@ -170,7 +170,7 @@ NON_INFERIOR = {"alternative": "larger", "margin": -0.1, "alpha": 0.025}
             {"half_width": 0.141},
             "width varies",
         ),
-        (lambda: logistic_on(stats.bernoulli(0.02), 4), 120, {}, "as uncertain as"),
+        (lambda: logistic_on(stats.norm(), 3), 12, {}, "as uncertain as"),
         (counts_on_a_skewed_predictor, 100, {}, "samples of nobs=100 differ"),
     ],
 )
