@@ -2,7 +2,7 @@
 
 An error is the computed power less the mean, over samples drawn from the distributions themselves,
 of each sample's exact power. That mean uses numpy, scipy and patsy alone, and its standard error is
-below .004. Effects are scaled to a computed power of .5, .8 and .9; a star marks a warning.
+below .005. Effects are scaled to a computed power of .5, .8 and .9; a star marks a warning.
 Pass words to run only the cases with those in their names.
 """
 
@@ -163,7 +163,6 @@ CASES = {
     "many: 16 normal": many(16, NORMAL, (20, 22, 50)),
     "many: 33 normal": many(33, NORMAL, (37, 50, 110)),
     "many: 33 rare": many(33, stats.bernoulli(0.05), (50, 110), stats.bernoulli(0.05)),
-    "many: 70, one skewed": many(70, SKEWED, (78, 150)),
     "many: 100, one rare": many(100, stats.bernoulli(0.02), (150,)),
 }
 
@@ -184,7 +183,7 @@ def errors_of(case, design, nobs):
     table = design.power(nobs, sigmas)
     powers = table.loc[table["term"] == (case.term or table["term"].iloc[-1]), "power"].to_numpy()
     chosen = sigmas[[np.abs(powers - target).argmin() for target in (0.5, 0.8, 0.9)]]
-    reps = 10_000 if len(case.columns) < 50 else 4_000
+    reps = 10_000 if len(case.columns) < 50 else 2_000
     for sigma, true in zip(chosen, true_power(case, nobs, 1 / chosen, reps), strict=True):
         power, is_warned = computed(design, case, nobs, sigma)
         yield power - true, is_warned

@@ -31,10 +31,10 @@ def design(name, count):
     ("name", "counts"),
     [
         ("pupil", [1, 30]),
-        ("room", [1, 4]),
+        pytest.param("room", [1, 4], marks=pytest.mark.slow),
         ("patient", [3, 40]),
-        ("item", [6, 20]),
-        ("trial", [1, 3]),
+        pytest.param("item", [6, 20], marks=pytest.mark.slow),
+        pytest.param("trial", [1, 3], marks=pytest.mark.slow),
     ],
 )
 def test_a_grid_of_counts(name, counts):
@@ -57,7 +57,7 @@ def test_listed_sizes_keep_their_ratio():
     )
 
 
-@pytest.mark.parametrize("rooms", [1, 3])
+@pytest.mark.parametrize("rooms", [1, pytest.param(3, marks=pytest.mark.slow)])
 def test_cheapest_holds_a_count_fixed(rooms):
     def cost(nobs, room, pupil):
         return nobs * (50 + room * (9 + pupil))

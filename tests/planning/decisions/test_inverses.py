@@ -11,13 +11,13 @@ from tests.support import cells
 
 SLOW = pytest.mark.slow
 QUESTIONS = [
-    {"alternative": "larger"},
+    pytest.param({"alternative": "larger"}, marks=SLOW),
     {"alternative": "smaller"},
     {"alternative": "larger", "margin": -0.3},
-    {"alternative": "smaller", "margin": 0.7},
-    {"margin": 0.2},
+    pytest.param({"alternative": "smaller", "margin": 0.7}, marks=SLOW),
+    pytest.param({"margin": 0.2}, marks=SLOW),
     {"margin": 0.9},
-    {"alternative": "equivalent", "margin": 1.3},
+    pytest.param({"alternative": "equivalent", "margin": 1.3}, marks=SLOW),
     {"alternative": "equivalent", "margin": (-0.4, 2)},
 ]
 SCHOOLS = rp.RandomEffects("s", {"s": 0.5}, "g", {"p": 3})
@@ -69,8 +69,9 @@ def test_the_detectable_difference_has_the_target_power(model, question):
             assert found["detectable"] == pytest.approx(difference)
 
 
+@SLOW
 @pytest.mark.parametrize("alternative", ["two-sided", "larger", "smaller"])
-@pytest.mark.parametrize("adjust", ["tukey", pytest.param("holm", marks=SLOW)])
+@pytest.mark.parametrize("adjust", ["tukey", "holm"])
 def test_the_scale_of_a_family_gives_each_row_the_target_power(alternative, adjust):
     table = three_arms(0.5).pairwise("g", adjust=adjust).detectable(60, 1, alternative=alternative)
     assert np.isfinite(table["scale"].iloc[-2:]).all()

@@ -43,7 +43,7 @@ def test_simulated_powers_and_the_integrals_for_nc(terms, mean, corr, nobs, nc_o
     assert row["power"] == pytest.approx(power, abs=0.01)
 
 
-@pytest.mark.parametrize("alternative", ["two-sided", "larger"])
+@pytest.mark.parametrize("alternative", ["two-sided", pytest.param("larger", marks=SLOW)])
 def test_normal_predictors_agree_with_the_multiple_correlation(alternative):
     design = normal_design("z + w + x", "0.4 * x + 0 * z * w", 0.5)
     sizes = [6, 11, 20, 37, 90, 150]
@@ -172,6 +172,7 @@ def test_terms_contrasts_and_pairs_agree_with_simulation(trial, question):
         assert_simulation_agrees(table, 4000)
 
 
+@SLOW
 def test_sample_size_and_detectable_invert_power(trial):
     design = trial_design(trial)
     sizes = design.sample_size(1).set_index("term")
@@ -191,6 +192,7 @@ def test_a_pickle_holds_the_population_in_a_format_that_older_releases_refuse(tr
     )
 
 
+@SLOW
 def test_the_report_and_the_plots(trial):
     design = trial_design(trial)
     nobs = design.sample_size(1).set_index("term").loc["arm:age", "nobs"]

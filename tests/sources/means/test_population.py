@@ -10,13 +10,13 @@ NORMAL = stats.norm()
 
 
 def test_lists_are_crossed_with_distributions_and_keep_their_order():
-    columns = {"arm": ["old", "new"], "age": stats.norm(50, 12), "visits": stats.poisson(3)}
+    columns = {"arm": ["old", "new"], "age": stats.norm(50, 12), "visits": stats.randint(1, 6)}
     people = rp.population(columns)
     assert people.equals(rp.population(columns))
     assert list(people["arm"].cat.categories) == ["old", "new"]
     for _, arm in people.groupby("arm", observed=True):
         assert arm[["age", "visits"]].mean().tolist() == pytest.approx([50, 3], rel=1e-4)
-        assert arm[["age", "visits"]].var().tolist() == pytest.approx([144, 3], rel=1e-3)
+        assert arm[["age", "visits"]].var().tolist() == pytest.approx([144, 2], rel=1e-3)
         assert abs(arm["age"].corr(arm["visits"])) < 1e-3
     lists = rp.population({"a": [2, 1], "b": (True, False)})
     assert lists.to_numpy().tolist() == [[2, True], [2, False], [1, True], [1, False]]

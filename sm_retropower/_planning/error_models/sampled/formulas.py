@@ -76,12 +76,13 @@ class SampledPredictors:
         df_num, chance = self.estimands.df[at.test], OverSamples(partial(self.spread, at))
         with np.errstate(over="ignore"):
             nc = self.sum_sq[at.scenario, at.test] / at.sigma / at.sigma * at.nobs
+            mean_sq = at.sigma**2
         return Sampling(
             at,
             nc=np.where(np.isnan(df_num), np.nan, nc),
             df_num=df_num,
             df_denom=at.nobs - self.rank,
-            mean_sq=at.sigma**2,
+            mean_sq=mean_sq,
             estimate=self.estimands.estimate[at.scenario, at.test],
             std_err=at.sigma * self.root_basis / np.sqrt(at.nobs),
             f_power=chance.f_power,

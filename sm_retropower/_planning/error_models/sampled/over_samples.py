@@ -40,13 +40,9 @@ class Spread(NamedTuple):
 
 
 def sliced(ordered: Array) -> Array:
-    """A typical value of each slice, for signed values of λ in rising order."""
-    roots = np.copysign(np.sqrt(np.abs(ordered)), ordered).reshape(SLICES, -1)
-    # The mean of no λ and a large one would stand for neither.
-    has_jump = roots[:, -1] ** 2 > _JUMP * roots[:, 0] ** 2
-    root = np.where(has_jump, roots[:, roots.shape[1] // 2], roots.mean(axis=1))
-    signed: Array = np.copysign(root**2, root)
-    return signed
+    """Each slice's median. A mean of no λ and a large one would stand for neither."""
+    medians: Array = np.median(ordered.reshape(SLICES, -1), axis=1)
+    return medians
 
 
 def between(below: Slices, above: Slices, part: Array, nobs: Array) -> Spread:
@@ -91,10 +87,9 @@ class OverSamples:
 
     def f_power(self, sampling: Sampling, alpha: Array) -> Array:
         spread = self.spread
-        nc = np.where(
-            sampling.nc == 0,
-            spread.spurious / sampling.mean_sq,
-            sampling.nc * np.abs(spread.shares),
-        )
+        with np.errstate(over="ignore", invalid="ignore"):  # where σ is all but 0
+            spurious = spread.spurious / sampling.at.sigma / sampling.at.sigma
+            real = np.where(spread.shares == 0, 0, sampling.nc * np.abs(spread.shares))
+        nc = np.where(sampling.nc == 0, spurious, real)
         powers = f_power(nc, spread.df_num, sampling.df_denom + spread.df_spared, alpha)
         return self._mean(powers, lambda: alpha)
