@@ -53,7 +53,9 @@ def row(table, term="b - a"):
 )
 def test_the_detectable_difference_has_the_target_power(model, question):
     sigma = None if model in ("Welch", "Poisson") else 1
-    for adjust in (None, "bonferroni" if "equivalent" in question.values() else "dunnett"):
+    # Dunnett's method has no equivalence, and in a GLM its critical value moves with the means.
+    takes_dunnett = model != "Poisson" and "equivalent" not in question.values()
+    for adjust in (None, "dunnett" if takes_dunnett else "bonferroni"):
 
         def tests(b, adjust=adjust):
             design = three_arms(b, **MODELS[model])
