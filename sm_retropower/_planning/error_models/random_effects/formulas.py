@@ -223,9 +223,11 @@ class MixedModel:
 
     def _df_left(self, df: Array, at: Points) -> Array:
         """Each covariate costs one. Fractions of groups can leave none, but a real test has one."""
-        left = np.maximum(df - self.spec.options.covariates, 1)
+        counts = self.counts_at(at)
+        observations = at.nobs * self.group_size * (counts / self.counts).prod(axis=1)
+        left = np.maximum(np.minimum(df, observations) - self.spec.options.covariates, 1)
         # A count of 1 can hide a variance. Otherwise only the fractions make df unknown.
-        return np.where(np.isnan(df) & (self.counts_at(at) > 1).all(axis=1), 1, left)
+        return np.where(np.isnan(df) & (counts > 1).all(axis=1), 1, left)
 
     def efficiency(self, at: Points) -> Efficiency:
         """With sampled predictors, λ is taken as a gamma variable with its mean and variance."""

@@ -52,6 +52,9 @@ class Strata:
         source_of = [s for s in layout.sources for _ in entries(len(s.covariance))]
         self._is_shared = np.array([source.is_shared for source in source_of])
         self._varies = np.array([source.varies for source in source_of])
+        # The first visit tells the groups' intercepts from the subjects'. Anything more needs all.
+        has_more = len(source_of) > 3 or any(np.ptp(s.z) > 1e-9 for s in layout.sources)
+        self._needed_retention = layout.retention.min() if has_more else layout.retention.max()
         self.contrasts = [
             np.array(which, dtype=bool)
             for which in itertools.product([False, True], repeat=len(layout.subject_count))
@@ -118,6 +121,10 @@ class Strata:
 
         With `joined`, every stratum has its joined block, whether it needs one or not.
         """
+        # A fraction of a subject has a negative number of contrasts. Where a group has fewer than
+        # two, that would outweigh what the groups that do have several tell about the variances.
+        is_sparse = self.layout.subject_count & (counts * self._needed_retention < 2)
+        fewest = np.where(is_sparse, 0, -1)[:, None]
         counts = counts[:, None] * self.sizes.relative  # problems × sizes × counts
         strata: list[Stratum] = []
         for contrasted in self.contrasts:
@@ -131,7 +138,7 @@ class Strata:
             for block in self._between_subjects if is_of_subjects else self._means:
                 numbers, parts = self._numbers(groups, block.kind), own * block.parts
                 members = self._members(counts, block.subjects)
-                copies = (members[..., contrasted] - 1).prod(axis=-1)
+                copies = np.maximum(members - 1, fewest)[..., contrasted].prod(axis=-1)
                 if is_joined:
                     strata.append(Stratum(parts, (numbers - 1) * copies))
                 elif contrasted.any():

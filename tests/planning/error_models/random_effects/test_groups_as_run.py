@@ -327,3 +327,10 @@ def test_the_facts_for_a_report():
     assert facts.covariates.explained == {"site:arm:p": 0.5, "time | site": 0.2, "Residual": 0}
     assert facts.groups.leaver == "p"
     assert facts.groups.counts == [("p", 3, ["arm"], True, False, [2, 4], 0)]
+
+
+def test_groups_in_which_less_than_one_subject_stays_keep_their_error_df():
+    """A test between 40 groups has at least about 38 df, and fewer than its 80 subjects would."""
+    variances = {"g": 0.2, "g:k": 1, "time | g": 0.1, "time | g:k": 0.2}
+    design = growth(0.2, random=RandomEffects("g", variances, "arm", {"k": 2}), retention="kept")
+    assert design.power(40, 1)["df_denom"].between(30, 78).all()
