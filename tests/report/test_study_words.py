@@ -330,3 +330,8 @@ def test_a_population_may_be_of_factors_alone():
 def test_a_contrast_that_is_a_coefficient_is_named_so(contrast):
     design = rp.Design("y ~ time", VISITS[3:], contrasts={"c": contrast})
     assert "a value of 0.4 for the coefficient of time," in design.summary(1, term="c").paragraph
+
+
+def test_a_ratio_near_1_keeps_its_digits():
+    design = rp.Design("y ~ x", {"x": [0, 10], "y": [1, 1.017**10]}, family="poisson")
+    assert "a rate ratio of 1.017 for each unit of x" in design.summary().paragraph

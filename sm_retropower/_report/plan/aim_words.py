@@ -71,9 +71,16 @@ def claim(plan: Plan, scale: Scale) -> str:
 
 
 def _value(scale: Scale, value: float) -> str:
-    if scale.ratio and abs(value) < 100:
-        return f"{figure(value)} ({with_article(scale.ratio)} of {about(math.exp(value))})"
+    if scale.ratio:
+        return f"{figure(value)} ({with_article(scale.ratio)} of {_ratio(value)})"
     return figure(value)
+
+
+def _ratio(log_ratio: float) -> str:
+    """With enough digits to show how far it is from 1."""
+    if not 1e-5 < abs(log_ratio) < 20:
+        return f"exp({figure(log_ratio)})" if log_ratio else "1"
+    return about(math.exp(log_ratio), max(3, 2 - math.floor(math.log10(abs(log_ratio)))))
 
 
 def _joint_aim(study: Study, plan: Plan, scale: Scale) -> str:
@@ -188,7 +195,7 @@ def _two_means(study: Study, plan: Plan) -> Effect | None:
 def _difference(scale: Scale, value: float, later: str, earlier: str) -> Effect:
     name = f"the difference in {scale.linear} ({later} minus {earlier})"
     if scale.ratio:
-        ratio = f"{with_article(scale.ratio)} of {about(math.exp(value))}"
+        ratio = f"{with_article(scale.ratio)} of {_ratio(value)}"
         return Effect(name, f"{ratio} for {later} against {earlier}")
     size = figure(value)
     return Effect(name, f"a difference of {size} in {scale.linear} between {later} and {earlier}")
@@ -242,14 +249,14 @@ def _plain_term_effect(study: Study, term: Term, value: float | None) -> Effect:
             f"the coefficient of {subject}", f"a coefficient of {figure(value)} for {subject}"
         )
     if scale.ratio:
-        size = f"{with_article(scale.ratio)} of {about(math.exp(value))}"
+        size = f"{with_article(scale.ratio)} of {_ratio(value)}"
     return Effect(f"the slope on {subject}", f"{size} for each unit of {subject}")
 
 
 def _interaction_size(study: Study, term: Term, value: float) -> str:
     scale = scale_of(study)
     if scale.ratio:
-        return f"which multiplies the {scale.ratio} by {about(math.exp(value))}"
+        return f"which multiplies the {scale.ratio} by {_ratio(value)}"
     if len(term.factors) == 1 and len(term.covariates) == 1:
         return f"a difference of {figure(abs(value))} between the slopes"
     if len(term.factors) == 2 and not term.covariates:
