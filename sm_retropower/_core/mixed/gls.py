@@ -123,7 +123,7 @@ def satterthwaite(variance: Array, gradient: Array, known: Uncertainty) -> Array
 
 def fai_cornelius(df: Array) -> Array:
     """One error df for independent t tests: that of the F with the mean of their squares."""
-    if df.shape[-1] == 1:
+    if (np.abs(df - df[..., :1]) < 1e-9).all():
         return df[..., 0]
     heavy = (df <= 2).any(axis=-1)
     excess = (2 / np.where(df <= 2, 1, df - 2)).mean(axis=-1)  # the F's mean less 1

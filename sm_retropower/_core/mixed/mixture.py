@@ -107,6 +107,8 @@ def error_df(loadings: Array, used: Array, factor: Array) -> Array:
     """
     left, squares = (factor[:, None] - used)[:, None], loadings**2
     is_known = left > 1e-9 * factor[:, None, None]
+    if is_known.all():
+        return fai_cornelius(1 / (squares / left).sum(axis=-1))
     spread = np.where(is_known, squares / np.where(is_known, left, 1), 0).sum(axis=-1)
     is_needed = np.where(is_known, 0, squares).max(axis=-1) > 1e-8 * squares.max(axis=-1)
     return fai_cornelius(1 / np.where(is_needed, np.nan, spread))

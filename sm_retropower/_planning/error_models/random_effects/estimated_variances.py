@@ -87,22 +87,34 @@ def estimates(components: Components) -> tuple[Array, Array]:
     of_components, expected, df = mean_squares(components)
     ratios = np.take_along_axis(_chi2_ratios(df), _latin_hypercube(len(df)), axis=0)
     drawn = expected + (ratios - 1) * np.sqrt(df / 2)
-    values = drawn @ np.linalg.inv(of_components).T
-    is_free, identity = np.ones(values.shape, dtype=bool), np.eye(len(df))
-    fitted = np.tile(expected, (_DRAWS, 1))
+    to_components = np.linalg.inv(of_components)
+    values = drawn @ to_components.T
+    spread = (components.weights @ to_components) ** 2 @ (1 / _precision(drawn, expected)).T
+    if (negative := (values[:, 1:] <= 0).any(axis=1)).any():
+        values[negative], spread[negative] = _pooled(
+            drawn[negative], values[negative], of_components, expected, components.weights
+        )
+    variance = np.maximum(np.maximum(values, 0) @ components.weights, 1e-12)
+    return variance, 2 * variance**2 / np.maximum(spread, 1e-300)
+
+
+def _pooled(
+    drawn: Array, values: Array, of_components: Array, expected: Array, weights: Array
+) -> tuple[Array, Array]:
+    """The components with the negative ones held at 0, and the variance of their weighted sum."""
+    is_free, fitted = np.ones(values.shape, dtype=bool), np.tile(expected, (len(values), 1))
     for _ in range(_POOLING_STEPS):
         is_free &= values > 0
         is_free[:, 0] = True
         design = np.where(is_free[:, None], of_components, 0)
-        held = np.where(is_free[:, None], 0, identity)
+        held = np.where(is_free[:, None], 0, np.eye(len(expected)))
         weighted = design.swapaxes(1, 2) * _precision(fitted, expected)[:, None]
         values = np.linalg.solve(weighted @ design + held, weighted @ drawn[..., None])[..., 0]
         fitted = np.maximum(values, 0) @ of_components.T
     weighted = design.swapaxes(1, 2) * _precision(fitted, expected)[:, None]
-    weights = np.where(is_free, components.weights, 0)
-    spread = np.linalg.solve(weighted @ design + held, weights[..., None])[..., 0]
-    variance = np.maximum(np.maximum(values, 0) @ components.weights, 1e-12)
-    return variance, 2 * variance**2 / np.maximum((weights * spread).sum(axis=1), 1e-300)
+    free_weights = np.where(is_free, weights, 0)
+    solved = np.linalg.solve(weighted @ design + held, free_weights[..., None])[..., 0]
+    return values, (free_weights * solved).sum(axis=1)
 
 
 def _precision(fitted: Array, expected: Array) -> Array:
