@@ -19,7 +19,7 @@ from ...estimands import Estimands
 from ...inputs.specification import Specification
 from ...parts import Efficiency, Points, Sampling
 from . import soundness
-from .accuracy import few_groups_caveat
+from .few_groups import few_groups_caveat
 from .group_sample import GroupSample, chance_in_nc
 from .kinds import kinds_by_size
 from .strata import Strata
