@@ -179,7 +179,7 @@ def measure(case, target, alpha, reps, rng):
 
 def run(study, designs):
     if study is all_together:  # each of these takes as long as ten of the others
-        designs = max(designs // 4, 1)
+        designs = max(designs // 5, 1)
     for seed in range(designs):
         rng = np.random.default_rng([seed, *study.__name__.encode()])
         case = study(rng)
