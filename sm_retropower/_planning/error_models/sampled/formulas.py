@@ -14,8 +14,8 @@ from ...inputs.specification import Specification
 from ...parts import Points, Sampling
 from ..larger_models import larger_of_each
 from ..sampler import Sampler
-from .accuracy import caveat
 from .cross_products import MOST_COLUMNS, CrossProducts
+from .few_draws import caveat
 from .over_samples import SLICES, OverSamples, Slices, Spread, between, sliced
 
 _RIDGE = 1e-9
