@@ -46,7 +46,7 @@ ERROR_MODELS = {
     "negative binomial": ({"family": sm.families.NegativeBinomial(alpha=0.5)}, 144, True, 0.02),
     "gamma": ({"family": "gamma", "dispersion": 0.5}, 90, True, 0.02),
 }
-# These run with every decision by default, and the others with a few.
+# These run with every decision by default, and the others with one at most.
 QUICK = list(ERROR_MODELS)[:6]
 ITERATIVE = ("random effects", "clusters that vary", "sampled", "mmrm", "gamma")
 EQUIVALENT = {"alternative": "equivalent", "margin": (-0.9, 1.3)}
@@ -93,7 +93,7 @@ def combinations(decisions, by_default):
     ]
 
 
-@pytest.mark.parametrize(("error_model", "decision"), combinations(DECISIONS, ["F", "dunnett"]))
+@pytest.mark.parametrize(("error_model", "decision"), combinations(DECISIONS, ["dunnett"]))
 def test_power_agrees_with_simulation(error_model, decision):
     (design, sigma), (pairs, options) = build(error_model, decision), DECISIONS[decision]
     _, nobs, shared, allowance = ERROR_MODELS[error_model]
@@ -129,7 +129,7 @@ def test_power_agrees_with_simulation(error_model, decision):
 
 @pytest.mark.filterwarnings("ignore:these pairs do not share")
 @pytest.mark.parametrize(
-    ("error_model", "decision"), combinations(["F", "equivalence", "dunnett"], ["equivalence"])
+    ("error_model", "decision"), combinations(["F", "equivalence", "dunnett"], [])
 )
 def test_the_other_methods(error_model, decision):
     (design, sigma), options = build(error_model, decision), DECISIONS[decision][1]

@@ -23,7 +23,7 @@ _FEWEST_EVENTS, _FEWEST_SHARED, _FEWEST_SKEWED = 10, 5, 25
 _MOST_SKEW = 0.6  # for a gamma, twice the CV²
 _ENOUGH_FOR_A_DIFFERENCE = 20  # events, with which a margin on the identity link is safe
 # For first-order estimates of the error, which fall short of it.
-_WIDTH_GAP, _SAMPLING_GAP = 0.015, 0.02
+_WIDTH_GAP, _SAMPLING_GAP, _MARGIN_GAP = 0.015, 0.02, 0.02
 _CONFIRM = "can be off by more than .03; confirm it with simulate"
 
 
@@ -115,10 +115,12 @@ def _biased_width(errors: "Generalized", at: Points, power: Array) -> str:
 def _tests_differ(errors: "Generalized", at: Points, null: Array, level: Array) -> str:
     by_wald, by_lr = _by_both_tests(errors, at, null, level)
     gap = np.nan_to_num(np.abs(by_lr - by_wald))
+    at_a_margin: Array | float = _MARGIN_GAP
     if errors.planned.link == "Identity":
-        gap[(null != 0) & (_events(errors, at) >= _ENOUGH_FOR_A_DIFFERENCE)] = 0
-    row = gap.argmax()
-    if gap[row] <= 0.03:
+        at_a_margin = np.where(_events(errors, at) >= _ENOUGH_FOR_A_DIFFERENCE, 1, 0.03)
+    excess = gap - np.where(null == 0, 0.03, at_a_margin)
+    row = excess.argmax()
+    if excess[row] <= 0:
         return ""
     return (
         f"the Wald formula gives {errors.estimands.names[at.test[row]]!r} a power of "

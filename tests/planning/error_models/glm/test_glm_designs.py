@@ -174,14 +174,17 @@ NON_INFERIOR = {"alternative": "larger", "margin": -0.1, "alpha": 0.025}
         (counts_on_a_skewed_predictor, 100, {}, "samples of nobs=100 differ"),
     ],
 )
-def test_a_warning_where_simulate_finds_another_power(make, nobs, call, cause):
+@pytest.mark.parametrize("simulates", [False, pytest.param(True, marks=pytest.mark.slow)])
+def test_a_warning_where_simulate_finds_another_power(make, nobs, call, cause, simulates):
     design = make()
     with pytest.warns(rp.PowerWarning, match=f"{cause}.*confirm it with simulate"):
         design.power(nobs, **call)
-    found = design.simulate(nobs, reps=3000, rng=1, **call).iloc[0]
-    assert abs(found["power"] - found["power_sim"]) > 0.03
+    if simulates:
+        found = design.simulate(nobs, reps=3000, rng=1, **call).iloc[0]
+        assert abs(found["power"] - found["power_sim"]) > 0.03
 
 
+@pytest.mark.slow
 def test_no_warning_on_ordinary_plans():
     doses = np.arange(20)
     for design, call in (

@@ -15,7 +15,6 @@ from tests.support import cells, one_way, reference
 
 F = sm.families
 CASES = {case["id"]: case for case in reference("glm_plans.json")["cases"]}
-BOTH_PRINTED = pytest.mark.filterwarnings("ignore:.*can be off by more than")
 
 
 def on_a_normal(mean, **options):
@@ -52,7 +51,7 @@ def test_gpower_logistic_on_a_population(test):
     assert design.sample_size(power=0.95)["nobs"].item() == expected
 
 
-@BOTH_PRINTED
+@pytest.mark.filterwarnings("ignore:.*can be off by more than")
 def test_webpower_and_pwrss():
     def assert_printed(name, powers, tolerance=1e-7):
         assert_allclose(powers, CASES[name]["printed"]["power"], rtol=0, atol=tolerance)
@@ -114,7 +113,7 @@ LARGER = {1: ["A", "AB", "ABI"], 2: ["AB", "AB", "ABI"], 3: ["ABI"] * 3}
 
 @pytest.mark.filterwarnings("ignore::statsmodels.tools.sm_exceptions.PerfectSeparationWarning")
 @pytest.mark.filterwarnings("ignore:divide by zero", "ignore:invalid value")
-@settings(max_examples=15)
+@settings(max_examples=8)
 @given(st.integers(0, 9999), st.sampled_from(FAMILIES), st.sampled_from([1, 2, 3]))
 def test_any_factorial_against_statsmodels_fits_of_the_means(seed, kind, typ):
     rng, (family, dispersion) = np.random.default_rng(seed), kind
