@@ -44,7 +44,7 @@ ERROR_MODELS = {
     "binomial": ({"family": "binomial"}, 360, True, 0.02),
     "poisson": ({"family": "poisson", "exposure": 2}, 72, True, 0.02),
     "negative binomial": ({"family": sm.families.NegativeBinomial(alpha=0.5)}, 144, True, 0.02),
-    "gamma": ({"family": "gamma", "dispersion": 0.5}, 90, True, 0.02),
+    "gamma": ({"family": "gamma", "dispersion": 0.25}, 48, True, 0.02),
 }
 # These run with every decision by default, and the others with one at most.
 QUICK = list(ERROR_MODELS)[:6]
@@ -81,6 +81,13 @@ def build(error_model, decision):
     return design, None if {"sd", "family"} & set(options) else 1
 
 
+def is_warned_of(design, nobs, sigma, options):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        design.power(nobs, sigma, **options)
+    return any(".03" in str(found.message) for found in caught)
+
+
 def combinations(decisions, by_default):
     return [
         pytest.param(
@@ -105,10 +112,9 @@ def test_power_agrees_with_simulation(error_model, decision):
     if decision == "width":  # a little above the usual one
         margins = design.detectable(nobs, sigma, power=0.5, margin=0)["detectable"]
         options = {"half_width": 1.05 * margins.iloc[-1]}
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
-            design.power(nobs, sigma, **options)
-        allowance += 0.15 if caught else 0.015
+        allowance += 0.15 if is_warned_of(design, nobs, sigma, options) else 0.015
+    elif "family" in ERROR_MODELS[error_model][0] and is_warned_of(design, nobs, sigma, options):
+        allowance += 0.03
     table = design.simulate(nobs, sigma, reps=reps, rng=7, **options)
     if pairs is None:
         missing = [

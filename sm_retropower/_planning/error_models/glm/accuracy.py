@@ -20,10 +20,10 @@ if TYPE_CHECKING:
 _MISFIT = 0.01
 # Expected events in a cell; the same where cells share parameters; and a cell's size over its CV².
 _FEWEST_EVENTS, _FEWEST_SHARED, _FEWEST_SKEWED = 10, 5, 25
-_MOST_SKEW = 0.6  # for a gamma, twice the CV²
+_MOST_SKEW = 1.2  # for a gamma, twice the CV²
 _ENOUGH_FOR_A_DIFFERENCE = 20  # events, with which a margin on the identity link is safe
 # For first-order estimates of the error, which fall short of it.
-_WIDTH_GAP, _SAMPLING_GAP, _MARGIN_GAP = 0.015, 0.02, 0.02
+_WIDTH_GAP, _UNSTEADY_GAP, _SAMPLING_GAP, _MARGIN_GAP = 0.015, 0.015, 0.02, 0.02
 _CONFIRM = "can be off by more than .03; confirm it with simulate"
 
 
@@ -53,6 +53,8 @@ def caveat(errors: "Generalized", at: Points, null: Array, level: Array, power: 
         return _biased_width(errors, at, power)
     is_wald = not errors.uses_lr or null.any()
     if is_wald and (cause := _tests_differ(errors, at, null, level)):
+        return cause
+    if cause := _unsteady_margin(errors, at, null, level, power):
         return cause
     return _samples_differ(errors, at, level, power) if errors.spec.options.sampled else ""
 
@@ -126,6 +128,28 @@ def _tests_differ(errors: "Generalized", at: Points, null: Array, level: Array) 
         f"the Wald formula gives {errors.estimands.names[at.test[row]]!r} a power of "
         f"{by_wald[row]:.3f} at nobs={at.nobs[row]:g}, and the likelihood ratio {by_lr[row]:.3f}. "
         f"Where they differ so, the computed power {_CONFIRM}"
+    )
+
+
+def _unsteady_margin(
+    errors: "Generalized", at: Points, null: Array, level: Array, power: Array
+) -> str:
+    """On a curved link, an estimate and its standard error are biased, and move together."""
+    if errors.planned.link == "Identity" or not null.any():
+        return ""
+    own, influence = (at.scenario, at.test), errors.influence
+    z, critical = special.ndtri(np.clip(power, 1e-12, 1 - 1e-12)), -special.ndtri(level / 2)
+    together = np.abs(influence.with_estimate[own]) * at.sigma / np.sqrt(at.nobs) / 2
+    bias = np.abs(influence.bias[own]) * at.sigma**2 / at.nobs / 2
+    gap = (
+        np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi) * critical * (together * (np.abs(z) + 0.5) + bias)
+    )
+    row = np.nan_to_num(gap).argmax()
+    if not gap[row] > _UNSTEADY_GAP:
+        return ""
+    return (
+        f"at nobs={at.nobs[row]:g} the standard error of {errors.estimands.names[at.test[row]]!r} "
+        f"changes with its estimate, and the computed power against a margin {_CONFIRM}"
     )
 
 

@@ -65,12 +65,29 @@ class Influence:
         return (above - below) / (2 * step), (above - 2 * self._weights + below) / step**2
 
     @cached_property
+    def _gradient(self) -> Array:
+        """Of the log of a test's information, by the coefficients."""
+        slope = self._derivatives[0]
+        gradient: Array = (self._pulls * (self._shares * slope)[:, None]) @ self._errors.glm.x
+        return gradient
+
+    @cached_property
     def from_means(self) -> Array:
         """The squared CV of an estimated variance that is due to the fitted means."""
-        slope = self._derivatives[0]
-        gradient = (self._pulls * (self._shares * slope)[:, None]) @ self._errors.glm.x
-        squared_cv: Array = ((gradient @ self._covariance) * gradient).sum(axis=2)
+        squared_cv: Array = ((self._gradient @ self._covariance) * self._gradient).sum(axis=2)
         return squared_cv
+
+    @cached_property
+    def with_estimate(self) -> Array:
+        """The covariance of that log with a standardized estimate; NaN unless there is one df."""
+        errors, found = self._errors, np.full(self._errors.sum_sq.shape, np.nan)
+        moves = self._gradient @ self._covariance
+        for scenario, test in np.argwhere(~np.isnan(errors.tested.variance)):
+            found[scenario, test] = (
+                moves[scenario, test] @ errors.wald(scenario, test).functions[0, 0]
+            )
+        covariance: Array = found / np.sqrt(errors.tested.variance)
+        return covariance
 
     @cached_property
     def bias(self) -> Array:

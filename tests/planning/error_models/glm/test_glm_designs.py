@@ -191,6 +191,8 @@ def test_no_warning_on_ordinary_plans():
         (one_way([0.04, 0.05], family="binomial", test="wald"), {}),
         (one_way([0.85, 0.85], family=DIFFERENCE).pairwise("g"), NON_INFERIOR),
         (one_way([0.1, 0.15], family=DIFFERENCE).pairwise("g"), {"half_width": 0.02}),
+        (one_way([0.8, 0.8], family="binomial").pairwise("g"), NON_INFERIOR | {"margin": -0.5}),
+        (one_way([1, 0.9], family="poisson").pairwise("g"), NON_INFERIOR | {"margin": -0.3}),
         (one_way([1, 1.5], family="gamma", dispersion=0.1), {}),
         (
             rp.Design("y ~ x", {"x": doses, "y": special.expit(doses / 15 - 1)}, family="binomial"),
