@@ -87,6 +87,35 @@ def axis(name: str, value: Any, rule: Rule) -> Array:
     return array.ravel()
 
 
+def correlations(corr: Any, size: int, rows: str) -> Array:
+    """The argument `corr` as a matrix. `rows` says what it has a row for."""
+    matrix = numbers("corr", corr, Rule("between -1 and 1", lambda x: abs(x) <= 1 + 1e-9))
+    if not matrix.ndim:
+        matrix = np.where(np.eye(size), 1.0, matrix)
+    if matrix.shape != (size, size):
+        raise ValueError(
+            f"corr must be one number or a {size}×{size} matrix, with a row for {rows}; got shape "
+            f"{matrix.shape}"
+        )
+    if (lopsided := np.abs(matrix - matrix.T) > 1e-9).any():
+        i, j = np.argwhere(lopsided)[0]
+        raise ValueError(
+            f"corr is not symmetric, so it is no correlation matrix: [{i}, {j}] is "
+            f"{matrix[i, j]:g}, but [{j}, {i}] is {matrix[j, i]:g}"
+        )
+    if not np.allclose(matrix.diagonal(), 1, 0, 1e-9):
+        raise ValueError(
+            "corr is no correlation matrix, which has 1 on its diagonal; give correlations, not "
+            "covariances"
+        )
+    if np.linalg.eigvalsh(matrix)[0] < 1e-10:
+        raise ValueError(
+            "corr is not positive definite, so it is no correlation matrix that data can have. "
+            f"A common correlation must lie strictly between {-1 / (size - 1):.3g} and 1"
+        )
+    return matrix
+
+
 def choice(name: str, value: Any, allowed: Sequence[str]) -> str:
     """The allowed word that `value` spells, in any letter case."""
     if not isinstance(value, str):

@@ -20,6 +20,7 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+pyplot.switch_backend("agg")
 
 OPTIONS = getattr(statsmodels.formula, "options", None)  # statsmodels 0.14 has patsy only
 
@@ -68,7 +69,6 @@ def warp():
 
 
 @pytest.fixture(autouse=True)
-def no_windows():
-    pyplot.switch_backend("agg")
+def no_open_figures():
     yield
     pyplot.close("all")

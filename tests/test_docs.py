@@ -39,6 +39,7 @@ def test_a_page_prints_what_it_shows_and_its_links_lead_somewhere(page, capsys):
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "script", sorted((ROOT / "docs" / "examples").glob("*.py")), ids=lambda p: p.name
 )

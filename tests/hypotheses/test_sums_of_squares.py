@@ -186,6 +186,7 @@ def indicator_ss(data, terms, term, typ):
     ]
 
 
+@pytest.mark.slow
 @given(
     seed=st.integers(0, 10_000),
     formula=st.sampled_from(

@@ -16,6 +16,7 @@ def trial(effect, variances, counts, **options):
     )
 
 
+@pytest.mark.slow
 @settings(max_examples=12)
 @given(effect=st.floats(0.3, 1.5), variance=st.floats(0.01, 0.5), price=st.integers(3, 600))
 def test_one_count_against_brute_force(effect, variance, price):

@@ -22,6 +22,7 @@ def test_sensitivity_solves_its_equations(warp):
     assert list(rp.sensitivity(warp)) == list(table)[:4]
 
 
+@pytest.mark.slow
 def test_the_equivalence_test_has_size_alpha():
     reps, means = 20_000, np.array([-1, 0, 1]) * 0.5 * np.sqrt(1.5)
     y = np.random.default_rng(0).normal(means[:, None, None], 1, (3, 8, reps))

@@ -71,6 +71,7 @@ def test_equivalence_is_statsmodels_tost(d):
     assert_allclose(table[["power_low", "power_upp"]], [scipy_power(nc, 1, 22)] * 2)
 
 
+@pytest.mark.slow
 def test_the_size_of_the_equivalence_test():
     """Each fit of a diagonal design is 100 tests, all at the margin."""
     rng, x = np.random.default_rng(0), np.repeat(np.eye(100), 3, axis=0)

@@ -14,6 +14,12 @@ from .family import Family
 
 # At this df an estimated standard error is as good as known.
 _MOST_DF = 1e15
+_INEXACT = "the chance of so narrow an interval can be off by more than .03, because it takes the"
+_BALANCED = (
+    f"{_INEXACT} covariates as balanced; pass random_covariates=True to Design or, with random "
+    "effects, confirm it with simulate"
+)
+_AS_EXPECTED = f"{_INEXACT} losses to be just those expected; confirm it with simulate"
 
 
 class TakenAsFixed(NamedTuple):
@@ -87,7 +93,7 @@ class Width:
         v = np.minimum(df, _MOST_DF)
         return sampling.mean_power(lambda share: special.chdtr(v, v * room * np.abs(share)))
 
-    def inexact_rows(self, sampling: Sampling, power: Array) -> tuple[Array, Array]:
+    def doubts(self, sampling: Sampling, power: Array) -> dict[str, Array]:
         """Where the covariates, and where the losses, can move the chance by more than .03.
 
         Both raise the squared standard error and add to its spread. A test hardly feels that, but
@@ -106,7 +112,10 @@ class Width:
 
         imbalance, losses = self.fixed.covariates / df, self.fixed.losses / sampling.at.nobs
         # A comparison has at least two cells, and a lost subject's earlier visits still count.
-        return change(imbalance, 2 * imbalance / df) > 0.028, change(losses, losses / 2) > 0.04
+        return {
+            _BALANCED: change(imbalance, 2 * imbalance / df) > 0.028,
+            _AS_EXPECTED: change(losses, losses / 2) > 0.04,
+        }
 
     def significant(self, found: Statistics, truth: Sampling, alpha: float) -> Array:
         is_narrow = self._critical(truth, found.df_denom, alpha) * found.std_err <= self.half_width

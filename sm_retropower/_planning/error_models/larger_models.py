@@ -10,7 +10,7 @@ from ..inputs.specification import Specification
 
 
 def larger_of_each(spec: Specification, names: Sequence[str]) -> list[Array]:
-    """Orthonormal columns that span it, among the coefficients of the full model's basis."""
+    """For each test, orthonormal columns that span it, among the full model's coefficients."""
     model, whole = spec.source.model, np.eye(spec.source.model.span.rank)
     smaller = {
         name: model.span.basis.T @ basis
@@ -18,7 +18,3 @@ def larger_of_each(spec: Specification, names: Sequence[str]) -> list[Array]:
         if basis.shape[1] < len(whole)
     }
     return [smaller.get(name, whole) for name in names]
-
-
-def larger_model(spec: Specification, name: str) -> Array:
-    return larger_of_each(spec, [name])[0]

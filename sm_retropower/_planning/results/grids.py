@@ -1,6 +1,6 @@
 """The tables of a design, from arguments that have been checked."""
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,6 @@ from ..._core.arrays import Array
 from ..._core.solvers.noncentrality import sigma_limits
 from ..._warnings import warn
 from ..._wording import joined, listed
-from ..decisions.width import Width
 from ..parts import Points, Sampling, VariesWithEffect
 from ..power_curve import PowerCurve
 
@@ -97,7 +96,7 @@ def power_table(
     sampling = curve.sampling(at)
     nc, power = curve.decision.nc(sampling), curve.decision.power(sampling, alpha)
     warn_if_inexact(curve, sampling, alpha, power)
-    _warn_if_width_is_inexact(curve, sampling, power)
+    _warn_of_decision(curve, sampling, power)
     joint = curve.is_joint(test)
     untestable = np.isnan(sampling.df_num) & ~joint
     columns = {
@@ -144,7 +143,7 @@ def sample_size_table(
     sampling = curve.sampling(at._replace(nobs=best).take(found))
     df_denom[found], power[found] = sampling.df_denom, curve.decision.power(sampling, alpha[found])
     warn_if_inexact(curve, sampling, alpha[found], power[found])
-    _warn_if_width_is_inexact(curve, sampling, power[found])
+    _warn_of_decision(curve, sampling, power[found])
     if capped.any():
         _warn_if_capped(curve, test[capped], peak[capped], power[capped])
     warn_if_unreachable(curve, at.take(np.isinf(best)))
@@ -155,21 +154,21 @@ def sample_size_table(
     return labelled(curve, scenario, test, columns)
 
 
-def _warn_if_width_is_inexact(curve: PowerCurve, sampling: Sampling, power: Array) -> None:
-    if not isinstance(curve.decision, Width):
+@runtime_checkable
+class _Approximate(Protocol):
+    """A decision whose own formula can be off."""
+
+    def doubts(self, sampling: Sampling, power: Array) -> dict[str, Array]:
+        """Each warning, and the rows that it is about."""
+
+
+def _warn_of_decision(curve: PowerCurve, sampling: Sampling, power: Array) -> None:
+    if not isinstance(curve.decision, _Approximate):
         return
-    causes = (
-        "takes the covariates as balanced; pass random_covariates=True to Design or, with random "
-        "effects, confirm it with simulate",
-        "takes the losses to be just those expected; confirm it with simulate",
-    )
-    for rows, cause in zip(curve.decision.inexact_rows(sampling, power), causes, strict=True):
+    for doubt, rows in curve.decision.doubts(sampling, power).items():
         if rows.any():
             names = listed(dict.fromkeys(curve.names[i] for i in sampling.at.test[rows]), 4)
-            warn(
-                f"for {names}, the chance of so narrow an interval can be off by more than .03, "
-                f"because it {cause}"
-            )
+            warn(f"for {names}, {doubt}")
 
 
 def _warn_if_capped(curve: PowerCurve, test: Array, sizes: Array, powers: Array) -> None:

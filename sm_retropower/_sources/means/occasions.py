@@ -104,30 +104,7 @@ def correlation_matrix(corr: Any, occasions: pd.DataFrame) -> Array:
         numbered = isinstance(corr.index, pd.RangeIndex) and len(corr) == corr.shape[1]
         rows = corr.columns if numbered else corr.index
         corr = corr.iloc[_positions(rows, occasions), _positions(corr.columns, occasions)]
-    matrix = checks.numbers(
-        "corr", corr, checks.Rule("between -1 and 1", lambda x: abs(x) <= 1 + 1e-9)
-    )
-    if not matrix.ndim:
-        matrix = np.where(np.eye(size), 1.0, matrix)
-    if matrix.shape != (size, size):
-        raise ValueError(
-            f"corr must be one number or a {size}×{size} matrix, with a row for each "
-            f"within-subject cell in order of first appearance; got shape {matrix.shape}"
-        )
-    if (lopsided := np.abs(matrix - matrix.T) > 1e-9).any():
-        i, j = np.argwhere(lopsided)[0]
-        raise ValueError(
-            f"corr is not symmetric: [{i}, {j}] is {matrix[i, j]:g}, "
-            f"but [{j}, {i}] is {matrix[j, i]:g}"
-        )
-    if not np.allclose(matrix.diagonal(), 1, 0, 1e-9):
-        raise ValueError("corr must have 1 on its diagonal; give correlations, and the SD as sigma")
-    if np.linalg.eigvalsh(matrix)[0] < 1e-10:
-        raise ValueError(
-            "corr is not positive definite, so no measurements can have these correlations. "
-            f"A common correlation must lie strictly between {-1 / (size - 1):.3g} and 1"
-        )
-    return matrix
+    return checks.correlations(corr, size, "each within-subject cell in order of first appearance")
 
 
 def _decaying(stated: Sequence[Any], occasions: pd.DataFrame) -> Array:

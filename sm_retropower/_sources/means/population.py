@@ -175,24 +175,7 @@ def _copula(corr: Any, names: list[str]) -> Array:
                 f"{listed(names)}"
             )
         corr = corr.loc[names, names]
-    rule = checks.Rule("between -1 and 1", lambda x: np.abs(x) <= 1 + 1e-9)
-    matrix = checks.numbers("corr", corr, rule)
-    if not matrix.ndim:
-        matrix = np.where(np.eye(size), 1.0, matrix)
-    if matrix.shape != (size, size):
-        raise ValueError(
-            f"corr must be one number or a {size}×{size} matrix, with a row for each of the "
-            f"distributions {listed(names)}; got shape {matrix.shape}"
-        )
-    is_symmetric = np.allclose(matrix, matrix.T, rtol=0, atol=1e-9)
-    has_unit_diagonal = np.allclose(matrix.diagonal(), 1, rtol=0, atol=1e-9)
-    if not (is_symmetric and has_unit_diagonal) or np.linalg.eigvalsh(matrix)[0] < 1e-10:
-        raise ValueError(
-            "corr is no correlation matrix: it must be symmetric and positive definite, with 1 on "
-            f"its diagonal. A common correlation must lie strictly between {-1 / (size - 1):.3g} "
-            "and 1"
-        )
-    return matrix
+    return checks.correlations(corr, size, f"each of the distributions {listed(names)}")
 
 
 def _ranks(copula: Array) -> Array:

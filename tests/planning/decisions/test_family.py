@@ -154,7 +154,7 @@ def test_the_joint_rows_of_many_pairs_against_quadrature(monkeypatch):
     assert_allclose(design.power(20 * n, 1)["power"][-2:], exact, atol=1e-3, rtol=0)
 
 
-@pytest.mark.parametrize("adjust", ["tukey", "holm"])
+@pytest.mark.parametrize("adjust", ["tukey", pytest.param("holm", marks=pytest.mark.slow)])
 def test_sizes_and_detectable_effects_invert_power(adjust):
     design = one_way([0, 1, 2.5]).pairwise("g", adjust=adjust)
     sizes = design.sample_size(2)

@@ -71,6 +71,7 @@ def test_equal_means_and_one_level_midway_are_quiet():
     assert len(rp.Design.from_table(TABLE.assign(v3=TABLE.mean(axis=1))).effects()) == 3
 
 
+@pytest.mark.slow
 @given(seed=st.integers(0, 10_000), decimals=st.integers(0, 2))
 def test_clean_random_designs_give_no_warning(seed, decimals):
     rng = np.random.default_rng(seed)

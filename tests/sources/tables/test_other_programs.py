@@ -268,6 +268,7 @@ def test_clean_rounded_tables_give_no_warning(seed, decimals, unit):
     assert_allclose(found["F"], rp.effects(fit, typ=2)["F"], rtol=0.01, atol=2 * 10.0**-decimals)
 
 
+@pytest.mark.slow
 @settings(max_examples=300)
 @given(name=st.sampled_from(sorted(set(TEXTS) - {"comparison", "afex_corrected"})), draw=st.data())
 def test_a_damaged_table_is_right_or_refused(name, draw):
