@@ -256,7 +256,8 @@ class Design:
         Parameters
         ----------
         fit : fit
-            An unweighted fit from a formula. A MixedLM fit also gives the random effects.
+            An unweighted fit from a formula. A MixedLM fit also gives the random effects, and a GLM
+            its family, dispersion and exposure.
         means : DataFrame, optional
             Means to use instead of the fitted ones: a column for each factor, and one named as the
             response. Without that name, every other column is a scenario.
@@ -267,10 +268,11 @@ class Design:
         sampled : str, list of str or True, optional
             The predictors that the main study will observe and not set. The pilot's rows are then
             its population, and a pickle of the design holds them. The default is True for a pilot
-            that has no factors or slopes that differ, or where `effect` names a slope.
+            that has no factors or slopes that differ, for a GLM with covariates, and where
+            `effect` names a slope.
         effect : dict, optional
             Sizes for coefficients or 1-df contrasts, as in ``{"smoke": -200}``. Those are held, and
-            the others are refitted.
+            the others are refitted. For a GLM they are on the link's scale.
         groups : str, optional
             For a MixedLM pilot with crossed effects, the unit that `nobs` is to count.
         **options

@@ -22,14 +22,6 @@ _VARIANCE_POWERS = {"Gaussian": 0, "Poisson": 1, "Gamma": 2, "InverseGaussian": 
 _OF_COUNTS = ("Poisson", "NegativeBinomial")
 
 
-class _BelowOne(GlmFamily):
-    """A proportion that has rounded to 1 could not be fitted to a hypothesized one just below."""
-
-    def inverse(self, eta: Array) -> Array:
-        below: Array = np.minimum(super().inverse(eta), 1 - 1e-15)
-        return below
-
-
 class PlannedFamily(NamedTuple):
     """The names of statsmodels' classes, and their arguments."""
 
@@ -58,8 +50,7 @@ class PlannedFamily(NamedTuple):
         link = getattr(links, self.link)(**self.link_parameters)
         family = getattr(families, self.name)(link, check_link=False, **self.parameters)
         family.safe_links = [type(link)]  # a design's means are checked, so a GLM need not warn
-        has_thin_tail = self.is_binomial and self.link in ("Probit", "CLogLog")
-        return _BelowOne(family) if has_thin_tail else GlmFamily(family)
+        return GlmFamily(family)
 
 
 def read_family(family: Any) -> PlannedFamily | None:

@@ -120,3 +120,12 @@ def test_what_a_pilot_gives_and_that_nobody_gets_it_unasked():
     pilot = require_fit(fit, "fit", glm=True).glm
     assert_allclose([pilot.means, pilot.exposure], [fit.mu, BIRTH.age])
     assert_allclose([pilot.dispersion, pilot.df_dispersion], [fit.scale, 187])
+
+
+def test_a_stated_effect_where_fitted_proportions_round_to_1():
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"x": rng.exponential(2, 400), "z": rng.normal(size=400)})
+    data["y"] = 1 * (rng.random(400) < -np.expm1(-np.exp(data["x"] - 2 + 0.2 * data["z"])))
+    fit = smf.glm("y ~ x + z", data, family=sm.families.Binomial(sm.families.links.CLogLog())).fit()
+    row = rp.power_details(fit, effect={"z": fit.params["z"]}).iloc[0]
+    assert row["nc"] == pytest.approx(fit.tvalues["z"] ** 2, rel=0.05)

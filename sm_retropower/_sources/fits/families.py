@@ -48,6 +48,9 @@ class GlmFamily:
 
     def inverse(self, eta: Array) -> Array:
         mean: Array = self.source.link.inverse(eta)
+        if self.is_binomial and self.link_name in ("probit", "cloglog"):
+            # These soon round to 1, which could not be fitted to a proportion just below it.
+            mean = np.minimum(mean, 1 - 1e-15)
         return mean
 
     def derivative(self, eta: Array) -> Array:

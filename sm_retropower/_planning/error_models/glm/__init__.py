@@ -7,7 +7,8 @@ from .simulator import Outcomes, study_size
 
 _DESIGN_EFFECT = (
     "For clusters of m with an intraclass correlation ICC, leave it out and pass the design "
-    "effect, dispersion=1 + (m - 1) * ICC; nobs then counts the clusters' members"
+    "effect, dispersion=1 + (m - 1) * ICC; nobs then counts the clusters' members. That "
+    "needs many clusters, such as 20 an arm: with fewer, it overstates the power"
 )
 
 GLM = Declaration(
