@@ -42,7 +42,14 @@ def test_a_pair_that_is_turned_round_names_its_direction():
     assert ordered.pairwise("arm").sample_size(**NON_INFERIOR)["nobs"].item() == 102
 
 
-@pytest.mark.parametrize("options", [{}, {"alternative": "equivalent", "margin": 3}])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"alternative": "equivalent", "margin": 3},
+        {"alternative": "equivalent", "margin": 10 * np.log([0.8, 1.25])},
+    ],
+)
 def test_a_test_without_a_direction_is_quiet(options):
     table = rp.Design("y ~ arm", TRIAL).pairwise("arm").sample_size(8, **options)
     assert np.isfinite(table["nobs"].item())

@@ -73,7 +73,8 @@ class TTest:
     def is_directed(self) -> bool:
         """Whether it matters which way round a difference is taken."""
         if self.low is not None and self.upp is not None:
-            return self.low != -self.upp
+            # Limits such as log 0.8 and log 1.25 mirror each other only to rounding.
+            return not np.isclose(self.low, -self.upp, rtol=1e-9, atol=0)
         return self.sides == 1 or self.low != 0
 
     @property
