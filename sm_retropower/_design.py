@@ -77,7 +77,8 @@ class Design:
     within_test : {"univariate", "greenhouse-geisser", "hotelling-lawley", "mmrm"}
         The test of within-subject effects. With `retention` it is "mmrm".
     random : RandomEffects, optional
-        Random blocks, clusters or slopes. `nobs` then counts groups, and σ is the residual SD.
+        Random blocks, clusters or slopes. `nobs` then counts groups, and σ is the residual SD
+        or, with `icc`, the total SD.
     sd : str, optional
         The column with each cell's own SD. The tests are then Welch's, and `sigma` is left out.
     random_covariates : bool
@@ -222,11 +223,13 @@ class Design:
             factor, called `group`.
         f : float, dict or list, optional
             Cohen's f: the SD of the term's effects over the SD of one measurement. With `random` it
-            is over the residual SD, and the variances are in units of the residual's.
+            is over the total SD if that has an `icc`; otherwise it is over the residual SD, and the
+            variances are in units of the residual's.
         eta_sq : float, dict or list, optional
             The population partial η² of the term's test.
         **options
-            As for `Design`, apart from `weights`, `contrasts` and `sd`, which need the means.
+            As for `Design`, apart from `weights`, `contrasts`, `sd`, `retention`, `sampled` and
+            `family`, which need the means.
 
         Examples
         --------
@@ -365,7 +368,7 @@ class Design:
         nobs : int or sequence
             The total size. It is rounded down to whole units, with a warning.
         sigma : float or sequence
-            The error SD. It is left out where the design has its own.
+            The error SD, or with `icc` the total SD. It is left out where the design has its own.
         alpha : float or sequence
             The level of the tests.
         alternative : {"two-sided", "larger", "smaller", "equivalent"}
@@ -427,7 +430,7 @@ class Design:
         Parameters
         ----------
         sigma : float or sequence
-            The error SD. It is left out where the design has its own.
+            The error SD, or with `icc` the total SD. It is left out where the design has its own.
         power, alpha : float or sequence
             The target power, and the level of the tests.
         alternative : {"two-sided", "larger", "smaller", "equivalent"}
@@ -493,7 +496,7 @@ class Design:
         nobs : int or sequence
             The total size.
         sigma : float or sequence
-            The error SD. It is left out where the design has its own.
+            The error SD, or with `icc` the total SD. It is left out where the design has its own.
         power, alpha : float or sequence
             The target power, and the level of the tests.
         alternative : {"two-sided", "larger", "smaller", "equivalent"}
@@ -545,7 +548,7 @@ class Design:
             Takes `nobs` and each count of the design's `RandomEffects` by name, and rises with
             each. The counts that the design was given play no part.
         sigma, power, alpha : float or sequence
-            The residual SD, the target power and the level of the test.
+            The residual SD (with `icc`, the total SD), the target power and the level of the test.
         alternative : {"two-sided", "larger", "smaller", "equivalent"}
         margin : float or (float, float), optional
             As for `power`.
@@ -663,7 +666,7 @@ class Design:
         Parameters
         ----------
         sigma : float
-            The error SD. It is left out where the design has its own.
+            The error SD, or with `icc` the total SD. It is left out where the design has its own.
         term : str, optional
             The test that the study is sized for. By default, the one that needs the largest finite
             size; of tests that tie, the one of highest order. With several scenarios, the largest

@@ -65,8 +65,16 @@ def test_with_random_effects_f_is_over_the_residual_sd(levels):
     expected = scipy_power(10 * levels * 0.04 / (0.1 + 1 / 10), levels - 1, 9 * levels)
     assert design.power(10 * levels)["power"].item() == pytest.approx(expected)
     assert "over that of the residuals" in design.summary().paragraph
-    with pytest.raises(ValueError, match=r"eta_sq does not apply.*give f"):
+    with pytest.raises(ValueError, match=r"eta_sq does not apply.*give f.*residual SD$"):
         rp.Design.from_effect(levels, eta_sq=0.2, **options)
+
+
+def test_with_an_icc_the_advice_is_an_f_over_the_total_sd():
+    random = rp.RandomEffects("school", icc=0.2, between="group", counts={"pupil": 10})
+    with pytest.raises(ValueError, match=r"give f.*over the total SD$"):
+        rp.Design.from_effect(2, eta_sq=0.04, random=random)
+    power = rp.Design.from_effect(2, f=0.2, random=random).power(40)["power"].item()
+    assert power == pytest.approx(scipy_power(40 * 0.2**2 / (0.2 + 0.8 / 10), 1, 38))
 
 
 def test_the_other_methods():

@@ -72,9 +72,10 @@ def _as_f(
     reason = "together with eta_sq, which is already a share of the test's own error; give f"
     checks.refuse(reason, covariate_r2=options.covariate_r2 or None)
     if options.random:
+        spread = "residual" if options.random.icc is None else "total"
         raise ValueError(
             "eta_sq does not apply together with random=, since it depends on the counts and "
-            "variances; give f, the SD of the term's effects over the residual SD"
+            f"variances; give f, the SD of the term's effects over the {spread} SD"
         )
     tests = np.array([probe.estimands.names.index(":".join(term)) for term in factorial.terms])
     at = Points(np.zeros_like(tests), tests, probe.errors.smallest[tests], np.ones(len(tests)))
