@@ -4,6 +4,7 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.formula.api as smf
 from matplotlib import pyplot
 from matplotlib.colors import to_rgba
 from numpy.testing import assert_allclose
@@ -288,3 +289,9 @@ def test_a_population_is_drawn_as_its_model():
     for line, is_new in zip(curves(ax), (1, 0), strict=True):
         assert_allclose(line[[0, -1], 0], [-1.96, 1.96], atol=0.02)
         assert_allclose(line[:, 1], chance(line[:, 0], is_new, 3), atol=1e-4)
+
+
+def test_limits_without_width_are_not_in_the_legend():
+    fit = smf.poisson("breaks ~ wool", rp.datasets.warpbreaks()).fit(disp=0)
+    table = rp.power_details(fit, effect={"wool[T.B]": [0.1, 0.2]}, nobs=[54, 108])
+    assert legend(rp.plot_power(table)) == ["effect = 0.1", "effect = 0.2"]

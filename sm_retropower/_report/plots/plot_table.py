@@ -154,7 +154,10 @@ def limits(frame: pd.DataFrame, column: str) -> pd.DataFrame | None:
     """A column's lower and upper confidence limits, if the table has any."""
     names = [f"{column}_low", f"{column}_upp"]
     has_limits = set(names) <= set(frame) and frame[names].notna().any(axis=None)
-    return frame[names] if has_limits else None
+    # With a known dispersion, the limits for a stated effect are the power itself.
+    if not has_limits or np.allclose(frame[names[0]], frame[names[1]], rtol=0, atol=1e-6):
+        return None
+    return frame[names]
 
 
 def row_label(rows: pd.DataFrame, columns: list[str]) -> str:
