@@ -18,8 +18,8 @@ from ..variances.variance_keys import INTERCEPT
 from .cell_pilot import refuse_pilot
 
 TYPE_IT = (
-    "State the study with RandomEffects, from the fit's cov_re and vcomp, with sigma the root of "
-    "its scale"
+    "You can instead state the study with RandomEffects, from the fit's cov_re and vcomp, with "
+    "sigma the root of its scale"
 )
 
 

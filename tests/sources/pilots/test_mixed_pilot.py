@@ -131,7 +131,8 @@ def test_a_crossover_needs_its_sequence():
     data = cells(subject=range(8), period=["p1", "p2"]).eval("sequence = subject % 2")
     data["trt"] = np.where(data["sequence"] == (data["period"] == "p1"), "A", "B")
     data = with_response(data, "subject")
-    with pytest.raises(ValueError, match=r"sequences of a crossover.*sequence \+ period \+ trt"):
+    advice = r"sequences of a crossover.*sequence \+ period \+ trt.*You can instead state"
+    with pytest.raises(ValueError, match=advice):
         rp.Design.from_fit(fitted("y ~ period + trt", data, "subject"))
     fit = fitted("y ~ sequence + period + trt", data, "subject")
     assert_gives_its_own_tests(rp.Design.from_fit(fit), fit, 8)
