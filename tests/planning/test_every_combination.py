@@ -110,7 +110,9 @@ def test_power_agrees_with_simulation(error_model, decision):
         return
     reps = 2_500 if error_model in ITERATIVE else 10_000
     if decision == "width":  # a little above the usual one
-        margins = design.detectable(nobs, sigma, power=0.5, margin=0)["detectable"]
+        with warnings.catch_warnings():  # any accuracy will do for choosing a width
+            warnings.filterwarnings("ignore", ".*off by more than")
+            margins = design.detectable(nobs, sigma, power=0.5, margin=0)["detectable"]
         options = {"half_width": 1.05 * margins.iloc[-1]}
         allowance += 0.15 if is_warned_of(design, nobs, sigma, options) else 0.015
     elif "family" in ERROR_MODELS[error_model][0] and is_warned_of(design, nobs, sigma, options):

@@ -100,9 +100,14 @@ class TTest:
 
     def distance(self, estimate: Array) -> Array:
         """How far an estimate lies from the null hypothesis, on the side of the alternative."""
-        above = np.inf if self.low is None else estimate - self.low
-        below = np.inf if self.upp is None else self.upp - estimate
-        nearest: Array = np.minimum(above, below)
+        nearest: Array
+        if self.low is None:
+            assert self.upp is not None
+            nearest = self.upp - estimate
+        elif self.upp is None:
+            nearest = estimate - self.low
+        else:
+            nearest = np.minimum(estimate - self.low, self.upp - estimate)
         return np.abs(nearest) if self.sides == 2 else nearest
 
     def chance(self, mean: Array, sd: Array, reach: Array) -> Array:

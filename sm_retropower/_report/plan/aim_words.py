@@ -35,9 +35,10 @@ class Effect(NamedTuple):
 def aim(study: Study, plan: Plan) -> str:
     """What follows "power", as in "to detect ..., with a two-sided test at the 5% level"."""
     test, scale = plan.test, scale_of(study)
-    by_test = f"with {_test_name(study, plan)} at {_level(study, plan)}"
     if plan.term not in study.spec.hypotheses:
-        return f"{_joint_aim(study, plan, scale)}, {by_test} for each"
+        each = f"with {_test_name(study, plan)} of each pair at {_level(study, plan)}"
+        return f"{_joint_aim(study, plan, scale)}, {each}"
+    by_test = f"with {_test_name(study, plan)} at {_level(study, plan)}"
     effect = effect_of(study, plan)
     is_term = study.spec.hypotheses[plan.term].rows is None
     if is_term and test.sides == 1:
