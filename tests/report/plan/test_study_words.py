@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import sm_retropower as rp
-from tests.report.paragraphs import api_names, assert_leads_with_the_size
+from tests.report.plan.paragraphs import api_names, assert_leads_with_the_size
 from tests.support import cells, one_way
 
 ARMS = {"arm": ["old", "new"], "y": [0, 0.6]}

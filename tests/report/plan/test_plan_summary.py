@@ -10,7 +10,7 @@ import pytest
 import statsmodels.formula.api as smf
 
 import sm_retropower as rp
-from tests.report.paragraphs import api_names, assert_leads_with_the_size
+from tests.report.plan.paragraphs import api_names, assert_leads_with_the_size
 from tests.support import cells, one_way
 
 VISITS = cells(arm=["placebo", "drug"], time=["pre", "mid", "post"]).assign(

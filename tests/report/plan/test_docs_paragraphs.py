@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import sm_retropower as rp
-from tests.report.paragraphs import api_names, assert_leads_with_the_size
+from tests.report.plan.paragraphs import api_names, assert_leads_with_the_size
 from tests.test_docs import EXAMPLE, PAGES
 
 OPTIONS = ("sigma", "alpha", "alternative", "margin", "dropout", "half_width")
